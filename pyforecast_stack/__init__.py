@@ -1,0 +1,1 @@
+"""R's forecasting models from Python."""

@@ -1,0 +1,1 @@
+"""Tables, files and calendars, and the arrays that they become."""

@@ -1,0 +1,39 @@
+"""The package's exceptions. Each message names the cause and the remedy."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+class ForecastError(Exception):
+    """Base class of every error that this package raises on purpose."""
+
+
+class InputError(ForecastError, ValueError):
+    """The data or an argument is wrong or ambiguous.
+
+    Messages name options as Python keywords between backticks, such as
+    ```duplicates="sum"``` or ```freq=```; the command line respells them as its flags.
+    """
+
+
+class SetupError(ForecastError, RuntimeError):
+    """R, an R package or an optional Python package is missing or broken."""
+
+
+class FitError(ForecastError, RuntimeError):
+    """A model could not be fitted to a series."""
+
+
+class ForecastWarning(UserWarning):
+    """Something was repaired or fell back.
+
+    Attributes
+    ----------
+    diagnostics : DataFrame
+        One row for each event.
+    """
+
+    def __init__(self, message: str, diagnostics: Any = None) -> None:
+        super().__init__(message)
+        self.diagnostics = diagnostics

@@ -1,0 +1,1 @@
+"""Where fits run and are remembered: workers, the cache, diagnostics and progress."""

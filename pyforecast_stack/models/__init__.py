@@ -1,0 +1,1 @@
+"""Forecasting models. Each is a frozen dataclass of parameters."""

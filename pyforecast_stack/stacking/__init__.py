@@ -1,0 +1,1 @@
+"""Stacks, their combiners, and intervals from out-of-sample errors."""

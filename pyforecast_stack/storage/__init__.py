@@ -1,0 +1,1 @@
+"""Parameters and learned values as plain data, for the cache and for saved models."""
