@@ -1,0 +1,141 @@
+"""Rows of a table, understood but not yet on a calendar."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyforecast_stack.arrays import FloatArray, IntArray
+from pyforecast_stack.data import zones
+from pyforecast_stack.data.frequency import DAY, MINUTE
+
+Codes = NDArray[np.integer]
+Note = tuple[int | None, str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """Distinct times in rising order. Rows refer to them by number, which keeps dates cheap.
+
+    Attributes
+    ----------
+    ticks
+        Microseconds since 1970, in UTC if there is a `zone`; or plain counts if not `dated`.
+    dtype
+        How the user holds them: see `frames.Style`.
+    """
+
+    ticks: IntArray
+    dated: bool
+    dtype: str
+    zone: str | None = None
+
+    @cached_property
+    def wall(self) -> IntArray:
+        return zones.to_wall(self.ticks, self.zone) if self.zone else self.ticks
+
+    def spell(self, code: int) -> str:
+        """One time, for a message."""
+        wall = int(self.wall[code])
+        if not self.dated:
+            return str(wall)
+        unit: Any = "s" if wall % MINUTE else "m" if wall % DAY else "D"
+        return str(np.datetime_as_string(np.datetime64(wall, "us"), unit)).replace("T", " ")
+
+    def relabelled(self, ticks: IntArray, codes: Codes) -> tuple[Times, Codes]:
+        """Times like these made of `ticks`, in any order, and `codes` into `ticks` renumbered."""
+        distinct, inverse = np.unique(ticks, return_inverse=True)
+        return replace(self, ticks=distinct), inverse.astype(np.int32)[codes]
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """One entry for each row.
+
+    Attributes
+    ----------
+    series, when
+        Numbers into `ids`, which are sorted, and into `times`.
+    extras
+        Further numeric columns.
+    origin
+        Each row's number in the table that it came from; None while that is its own number.
+    locate
+        Names rows of that table for a message, such as "lines 18 and 19".
+    """
+
+    ids: NDArray[Any]
+    series: Codes
+    times: Times
+    when: Codes
+    values: FloatArray
+    locate: Callable[[list[int]], str]
+    extras: dict[str, FloatArray] = field(default_factory=dict)
+    origin: Codes | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: NDArray[Any]) -> Observations:
+        """The rows picked by numbers or by a mask."""
+        origin = np.arange(len(self), dtype=np.int32) if self.origin is None else self.origin
+        return replace(
+            self,
+            series=self.series[rows],
+            when=self.when[rows],
+            values=self.values[rows],
+            extras={name: column[rows] for name, column in self.extras.items()},
+            origin=origin[rows],
+        )
+
+    def in_order(self) -> Observations:
+        """Sorted by series, then time."""
+        same = self.series[1:] == self.series[:-1]
+        if np.where(
+            same, self.when[1:] >= self.when[:-1], self.series[1:] > self.series[:-1]
+        ).all():
+            return self
+        key = self.series.astype(np.int64)
+        key *= len(self.times.ticks)
+        key += self.when
+        order = np.argsort(key, kind="stable")
+        del key
+        return self.take(order)
+
+    @cached_property
+    def bounds(self) -> IntArray:
+        """Once in order, series ``i`` has the rows ``bounds[i]:bounds[i + 1]``."""
+        return np.searchsorted(self.series, np.arange(len(self.ids) + 1, dtype=self.series.dtype))
+
+    def where(self, *rows: int) -> str:
+        """Where rows stand in the user's table."""
+        return self.locate([int(row if self.origin is None else self.origin[row]) for row in rows])
+
+    def name(self, row: int) -> str:
+        """The series of a row, for a message."""
+        return f"series {name_of(self.ids[self.series[row]])}"
+
+    def date(self, row: int) -> str:
+        """The time of a row, for a message."""
+        return self.times.spell(self.when[row])
+
+
+def name_of(label: object) -> str:
+    """An id or a column's name, for a message."""
+    return repr(str(label)) if isinstance(label, str) else str(label)
+
+
+def listed(labels: Any, most: int = 8) -> str:
+    """Some names, for a message."""
+    names = [name_of(label) for label in labels[:most]]
+    return ", ".join(names) + (f" and {len(labels) - most:,} more" if len(labels) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    """ "1 row", "2 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
