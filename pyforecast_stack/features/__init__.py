@@ -1,0 +1,1 @@
+"""Time-series features: compiled here, or computed by R's ``tsfeatures``."""
