@@ -8,6 +8,11 @@ from typing import Any
 class ForecastError(Exception):
     """Base class of every error that this package raises on purpose."""
 
+    def __init__(self, message: str, *, series: Any = None) -> None:
+        super().__init__(message)
+        #: The place in the table of the series at fault, until the message can name its id.
+        self.series = series
+
 
 class InputError(ForecastError, ValueError):
     """The data or an argument is wrong or ambiguous.

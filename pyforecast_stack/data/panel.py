@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray, IntArray, TimeArray
+from pyforecast_stack.arrays import BoolArray, FloatArray, IntArray, TimeArray
 
 
 class Clock(Protocol):
@@ -47,6 +47,9 @@ class Panel:
         Turns positions into times, for calendar features.
     held_out
         How many steps were cut from the end of the user's series to make this panel.
+    trained_as
+        For newer data given to a fitted model, the number that each series of the table had in
+        training, or -1 for one that is new.
     """
 
     values: FloatArray
@@ -59,6 +62,7 @@ class Panel:
     covariates: FloatArray | None = None
     clock: Clock | None = None
     held_out: int = 0
+    trained_as: IntArray | None = None
 
     @classmethod
     def from_arrays(cls, series: list[FloatArray], periods: tuple[float, ...] = (1.0,)) -> Panel:
@@ -89,9 +93,18 @@ class Panel:
         return np.diff(self.offsets)
 
     @property
+    def identities(self) -> IntArray:
+        """The number by which a fitted model knows each series, or -1."""
+        return self.numbers if self.trained_as is None else self.trained_as[self.numbers]
+
+    @property
     def ends(self) -> IntArray:
         """Calendar position of each series' first forecast."""
         return self.starts + self.lengths
+
+    @cached_property
+    def never_negative(self) -> BoolArray:
+        return np.fmin.reduceat(self.values, self.offsets[:-1]) >= 0
 
     @cached_property
     def positions(self) -> IntArray:
@@ -146,6 +159,20 @@ class Panel:
         """At most the last `length` values of every series."""
         kept = np.minimum(self.lengths, length)
         return replace(self._select(self.offsets[1:] - kept, kept), starts=self.ends - kept)
+
+    def heads(self, indices: IntArray, lengths: IntArray) -> Panel:
+        """The first `lengths` values of the series at `indices`, which may repeat."""
+        return replace(
+            self._select(self.offsets[indices], lengths),
+            starts=self.starts[indices],
+            numbers=self.numbers[indices],
+            future_regressors=None,
+        )
+
+    def matrix(self, length: int) -> FloatArray:
+        """The last `length` values of every series as rows, with NaN before a series starts."""
+        rows = self.offsets[1:, None] - np.arange(length, 0, -1)
+        return np.where(rows >= self.offsets[:-1, None], self.values[np.maximum(rows, 0)], np.nan)
 
     def _select(self, firsts: IntArray, lengths: IntArray) -> Panel:
         rows = _ranges(firsts, lengths)

@@ -1,0 +1,54 @@
+"""Filling the gaps of a series from its own values."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.data.panel import Panel
+
+
+def fill_panel(panel: Panel) -> Panel:
+    """The panel without gaps. Call it after a window is cut, so that no later value leaks in."""
+    gaps = np.flatnonzero(np.isnan(panel.values))
+    if not len(gaps):
+        return panel
+    values = panel.values.copy()
+    for index in np.unique(np.searchsorted(panel.offsets, gaps, side="right") - 1):
+        values[panel.rows(index)] = fill_gaps(panel[index], panel.periods)
+    return replace(panel, values=values)
+
+
+def fill_gaps(values: FloatArray, periods: tuple[float, ...] = (1.0,)) -> FloatArray:
+    """Interpolate linearly around the seasonal pattern, within the observed range.
+
+    The pattern is that of the longest period with three cycles of data. Gaps at either end keep
+    the nearest level.
+    """
+    seen = ~np.isnan(values)
+    if seen.all() or not seen.any():
+        return np.where(seen, values, 0.0)
+    steps = np.arange(len(values))
+    usable = [round(period) for period in periods if period >= 2 and seen.sum() >= 3 * period]
+    season = _seasonal_pattern(values, usable[-1]) if usable else np.zeros(len(values))
+    filled = np.interp(steps, steps[seen], (values - season)[seen]) + season
+    return np.where(seen, values, np.clip(filled, values[seen].min(), values[seen].max()))
+
+
+def _seasonal_pattern(values: FloatArray, period: int) -> FloatArray:
+    steps = np.arange(len(values))
+    seen = ~np.isnan(values)
+    phases = steps % period
+    counts = np.maximum(np.bincount(phases[seen], minlength=period), 1)
+    window = np.convolve(np.ones(period), [0.5, 0.5] if period % 2 == 0 else [1.0]) / period
+    reach = len(window) // 2
+    season = np.zeros(len(values))
+    # A gap distorts the moving average around it, less so once a first pattern stands in for it.
+    for _ in range(3):
+        adjusted = np.interp(steps, steps[seen], (values - season)[seen])
+        trend = np.pad(np.convolve(adjusted + season, window, "valid"), reach, mode="edge")
+        pattern = np.bincount(phases[seen], (values - trend)[seen], minlength=period) / counts
+        season = (pattern - pattern.mean())[phases]
+    return season

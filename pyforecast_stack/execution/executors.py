@@ -1,0 +1,61 @@
+"""Choosing where tasks run."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Generator, Iterable
+from typing import Any, Protocol
+
+from pyforecast_stack.errors import InputError
+from pyforecast_stack.execution.failure import Failure
+from pyforecast_stack.execution.pool import ProcessPool
+from pyforecast_stack.execution.worker import in_worker
+
+
+class Executor(Protocol):
+    def map(
+        self, function: Callable[[Any], Any], tasks: Iterable[Any], timeout: float | None
+    ) -> Generator[tuple[int, Any]]:
+        """Start tasks in order; yield each one's index and result or `Failure` as it ends."""
+
+
+class Inline:
+    """Runs tasks in this process, with no time limit."""
+
+    def map(
+        self, function: Callable[[Any], Any], tasks: Iterable[Any], timeout: float | None
+    ) -> Generator[tuple[int, Any]]:
+        for index, task in enumerate(tasks):
+            try:
+                result = function(task)
+            except Exception as error:
+                result = Failure.of(error)
+            yield index, result
+
+
+def choose_executor(name: str, n_jobs: int | None) -> Executor:
+    """The executor called `name`. A worker that runs a whole job does its own fits."""
+    if name != "local":
+        raise InputError(f'There is no executor {name!r}. Pass `executor="local"`.')
+    return Inline() if in_worker() else ProcessPool(count_jobs(n_jobs))
+
+
+def count_jobs(n_jobs: int | None) -> int:
+    """How many cores to use: all for None or -1, all but one for -2, and so on."""
+    if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
+        raise InputError(f"`n_jobs=` is {n_jobs!r}. Pass a number of cores, or -1 for all.")
+    if in_worker():
+        return 1
+    if n_jobs is not None and n_jobs > 0:
+        return n_jobs
+    return max(1, _cores() + 1 + (n_jobs or -1))
+
+
+def _cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    try:  # A container may be allowed fewer cores than it sees.
+        with open("/sys/fs/cgroup/cpu.max") as limits:
+            quota, period = map(int, limits.read().split())
+    except (OSError, ValueError):
+        return cores or 1
+    return min(cores or 1, -(-quota // period))

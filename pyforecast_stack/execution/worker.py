@@ -1,0 +1,84 @@
+"""A worker process: runs the tasks that arrive on standard input, and ends when that closes."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import shutil
+import signal
+import struct
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+from pyforecast_stack.execution.failure import Failure
+
+_SIZE = struct.Struct("<Q")
+_replies: IO[bytes] | None = None
+
+
+def send(stream: IO[bytes], payload: bytes) -> None:
+    stream.write(_SIZE.pack(len(payload)) + payload)
+    stream.flush()
+
+
+def receive(stream: IO[bytes]) -> Iterator[bytes]:
+    """Each message that `send` wrote, until the stream ends."""
+    while len(header := stream.read(_SIZE.size)) == _SIZE.size:
+        (size,) = _SIZE.unpack(header)
+        if len(payload := stream.read(size)) < size:
+            return
+        yield payload
+
+
+def in_worker() -> bool:
+    return _replies is not None
+
+
+@contextmanager
+def untimed() -> Iterator[None]:
+    """Keep one-off set-up, such as starting R, off the running task's time limit."""
+    _reply("pause", None)
+    try:
+        yield
+    finally:
+        _reply("resume", None)
+
+
+def serve(scratch: str) -> None:
+    global _replies
+    # Whatever tasks print or read must not touch the two pipes.
+    requests, _replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests, inbox, scratch), daemon=True).start()
+    _reply("resume", None)
+    while True:
+        payload = inbox.get()
+        try:
+            _reply("done", _run(payload))
+        except Exception as error:
+            _reply("done", Failure.of(error))
+
+
+def _run(payload: bytes) -> Any:
+    function, task = pickle.loads(payload)
+    return function(task)
+
+
+def _listen(requests: IO[bytes], inbox: queue.SimpleQueue[bytes], scratch: str) -> None:
+    for payload in receive(requests):
+        inbox.put(payload)
+    # The parent is gone, however it ended. Do not finish a fit that nobody waits for.
+    shutil.rmtree(scratch, ignore_errors=True)
+    if os.name == "posix":
+        os.killpg(0, signal.SIGKILL)
+    os._exit(0)
+
+
+def _reply(kind: str, value: Any) -> None:
+    if _replies is not None:
+        send(_replies, pickle.dumps((kind, value), pickle.HIGHEST_PROTOCOL))
