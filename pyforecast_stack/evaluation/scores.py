@@ -1,0 +1,156 @@
+"""Scoring a table of forecasts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyforecast_stack import metrics as measures
+from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.data.dataset import Dataset, to_dataset
+from pyforecast_stack.errors import InputError
+from pyforecast_stack.evaluation.cases import Cases, to_cases
+from pyforecast_stack.execution.run import Run
+from pyforecast_stack.models.base import Request
+from pyforecast_stack.models.fitting import forecast_all
+from pyforecast_stack.models.simple import Naive2
+
+_PLAIN = ("smape", "smape_suilin", "mae", "mse", "rmse", "rrse", "mape", "r2")
+METRICS = (*_PLAIN, "mase", "owa", "msis", "coverage")
+
+
+def evaluate(
+    forecasts: Any,
+    df: Any,
+    metrics: str | Sequence[str] = ("smape", "mase"),
+    *,
+    by: str | None = None,
+    statistic: str = "mean",
+    freq: Any = None,
+    season_length: float | Sequence[float] | None = None,
+) -> Any:
+    """Score forecasts, with a row for each metric and a column for each model.
+
+    Each series is scored in each window, and the windows are averaged. A score that is undefined,
+    such as the MASE of a constant series, is NaN and is left out of the overall figure.
+
+    Parameters
+    ----------
+    forecasts : DataFrame
+        From `cross_validate`, or from `forecast` if `df` covers its dates or it has a column `y`.
+    df : DataFrame
+        The data. MASE and MSIS take their scale from the part before each cutoff.
+    metrics : list of str
+        Any of ``smape`` (0–200), ``smape_suilin``, ``mase``, ``owa`` (against M4's Naive2),
+        ``mae``, ``mse``, ``rmse``, ``rrse``, ``mape`` (percent), ``r2``, and for each level of
+        the intervals ``msis`` and ``coverage`` (0–1).
+    by : {None, "series", "step"}
+        Overall, for each series, or for each step of the horizon.
+    statistic : {"mean", "median"}
+        How series are summed up.
+    freq, season_length
+        As for `forecast`. The shortest period, rounded, is the lag of MASE, MSIS and Naive2.
+    """
+    dataset = to_dataset(df, freq=freq, season_length=season_length, regressors=())
+    return score(forecasts, dataset, metrics, by=by, statistic=statistic)
+
+
+def score(
+    forecasts: Any,
+    dataset: Dataset,
+    metrics: str | Sequence[str],
+    *,
+    by: str | None = None,
+    statistic: str = "mean",
+) -> Any:
+    """`evaluate` for data that has been read."""
+    names = check_metrics(metrics)
+    if by not in (None, "series", "step") or statistic not in ("mean", "median"):
+        raise InputError(
+            "`by=` must be None, 'series' or 'step', and statistic 'mean' or 'median'."
+        )
+    cases = to_cases(forecasts, dataset)
+    if not cases.models:
+        raise InputError("The forecasts have no model's column. Pass the table of forecasts first.")
+    scorer = _Scorer(cases, by, statistic)
+    rows = {label: values for name in names for label, values in scorer.rows(name)}
+    scores = np.stack(list(rows.values()), axis=1)  # (groups, metrics, models)
+    columns = {
+        "metric": list(rows) * len(scores),
+        **{model: scores[:, :, place].ravel() for place, model in enumerate(cases.models)},
+    }
+    if by == "series":
+        return dataset.table(np.repeat(np.unique(cases.history.numbers), len(rows)), {}, columns)
+    steps = {"step": np.repeat(np.arange(len(scores)) + 1, len(rows))} if by == "step" else {}
+    return dataset.frame(steps | columns)
+
+
+def check_metrics(metrics: str | Sequence[str]) -> list[str]:
+    """The metrics' names in lower case."""
+    names = [str(name).lower() for name in ([metrics] if isinstance(metrics, str) else metrics)]
+    if not names or (unknown := set(names) - set(METRICS)):
+        cause = f"There is no metric {min(unknown)!r}." if names else "No metric was named."
+        raise InputError(f"{cause} The names are: {', '.join(METRICS)}.")
+    return names
+
+
+class _Scorer:
+    def __init__(self, cases: Cases, by: str | None, statistic: str) -> None:
+        self.cases, self.by, self.statistic = cases, by, statistic
+        self.actuals = self._shaped(cases.matrix("y"))
+        self.scales = measures.naive_errors(cases.history, round(cases.history.periods[0]))[:, None]
+
+    def rows(self, name: str) -> Iterator[tuple[str, FloatArray]]:
+        """The rows of a metric, each shaped (groups, models)."""
+        if name == "owa":
+            request = Request(self.cases.steps.max() + 1)
+            ((naive2,),) = forecast_all([Naive2()], [self.cases.history], request, Run())
+            parts = [
+                measures.ratio(self._point(part), self._sum_up(self._error(part, naive2.mean)))
+                for part in ("smape", "mase")
+            ]
+            yield name, (parts[0] + parts[1]) / 2
+        elif name in ("msis", "coverage"):
+            if not self.cases.levels:
+                raise InputError(f"{name} needs intervals. Make the forecasts with `level=`.")
+            for level in self.cases.levels:
+                yield f"{name}-{level}", self._interval(name, level)
+        else:
+            yield name, self._point(name)
+
+    def _point(self, name: str) -> FloatArray:
+        return self._each_model(lambda model: self._error(name, self.cases.matrix(model)))
+
+    def _error(self, name: str, forecast: FloatArray) -> FloatArray:
+        if name == "mase":
+            return measures.ratio(self._error("mae", forecast), self.scales)
+        return getattr(measures, name)(self.actuals, self._shaped(forecast))
+
+    def _interval(self, name: str, level: str) -> FloatArray:
+        def of(model: str) -> FloatArray:
+            lower, upper = (
+                self._shaped(self.cases.matrix(f"{model}-{side}-{level}")) for side in ("lo", "hi")
+            )
+            actuals = np.where(np.isnan(lower + upper), np.nan, self.actuals)
+            if name == "coverage":
+                return measures.coverage(actuals, lower, upper)
+            scores = measures.interval_score(actuals, lower, upper, float(level))
+            return measures.ratio(scores, self.scales)
+
+        return self._each_model(of)
+
+    def _each_model(self, errors: Callable[[str], FloatArray]) -> FloatArray:
+        return np.hstack([self._sum_up(errors(model)) for model in self.cases.models])
+
+    def _shaped(self, values: FloatArray) -> FloatArray:
+        """With the steps that are scored together along the last axis."""
+        return values[:, :, None] if self.by == "step" else values[:, None, :]
+
+    def _sum_up(self, errors: FloatArray) -> FloatArray:
+        by_series = pd.DataFrame(errors).groupby(self.cases.history.numbers).mean()
+        if self.by == "series":
+            return by_series.to_numpy()
+        return by_series.agg(self.statistic).to_numpy()[:, None]

@@ -1,0 +1,53 @@
+"""Where each public name lives, so that it is imported only when it is used."""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+_MODULES = {
+    "api": "cross_validate fit forecast",
+    "data.reading": "read_series",
+    "errors": "FitError ForecastError ForecastWarning InputError SetupError",
+    "evaluation.scores": "evaluate",
+    "fitted": "Fitted",
+    "models.base": "LocalModel Series SeriesForecast",
+    "models.baselines": "ARIMA Drift ETS HoltWinters NNETAR Naive STLM SeasonalNaive TBATS Theta",
+    "models.custom": "PythonFunction RFunction StatsForecastModel",
+    "models.dhr": "DHR",
+    "models.simple": "Croston Naive2",
+    "presets": "Auto",
+    "saving": "load",
+    "stacking.averages": "Mean Median",
+    "stacking.combiner": "Candidates Combiner Validation",
+    "stacking.lasso": "Lasso",
+    "stacking.stack": "Stack",
+}
+HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+
+MODEL_NAMES = {
+    "auto": "Auto",
+    "theta": "Theta",
+    "ets": "ETS",
+    "arima": "ARIMA",
+    "dhr": "DHR",
+    "tbats": "TBATS",
+    "stlm": "STLM",
+    "nnetar": "NNETAR",
+    "holt_winters": "HoltWinters",
+    "croston": "Croston",
+    "naive": "Naive",
+    "snaive": "SeasonalNaive",
+    "naive2": "Naive2",
+    "drift": "Drift",
+}
+COMBINER_NAMES = {
+    "mean": "Mean",
+    "median": "Median",
+    "lasso": "Lasso",
+}
+
+
+def public(name: str) -> Any:
+    """The public object called `name`. Raises KeyError if there is none."""
+    return getattr(importlib.import_module(f"{__package__}.{HOMES[name]}"), name)

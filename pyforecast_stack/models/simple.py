@@ -1,0 +1,120 @@
+"""Baselines that are a line of arithmetic, where a trip to R would cost more than the sum."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import ClassVar
+
+import numpy as np
+
+from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.data.seasonality import is_seasonal, seasonal_indices
+from pyforecast_stack.errors import FitError, InputError
+from pyforecast_stack.models.base import LocalModel, Series, SeriesForecast
+
+
+def normal_quantiles(levels: tuple[float, ...]) -> FloatArray:
+    """Half-widths of the standard normal's central intervals."""
+    return np.array([NormalDist().inv_cdf(0.5 + level / 200) for level in levels])
+
+
+def lagged_walk(values: FloatArray, lag: int, h: int, levels: tuple[float, ...]) -> SeriesForecast:
+    """Repeat the last `lag` values, with the intervals of R's ``naive`` and ``snaive``."""
+    steps = np.arange(h)
+    mean = values[len(values) - lag + steps % lag]
+    errors = values[lag:] - values[:-lag]
+    deviation = np.sqrt(np.mean(errors**2)) if len(errors) else np.nan
+    reach = deviation * np.outer(np.sqrt(steps // lag + 1), normal_quantiles(levels))
+    return SeriesForecast(
+        mean,
+        lower=mean[:, None] - reach,
+        upper=mean[:, None] + reach,
+        fitted=np.concatenate([np.full(lag, np.nan), values[:-lag]]),
+    )
+
+
+def fallback_forecast(
+    values: FloatArray, periods: tuple[float, ...], h: int, levels: tuple[float, ...]
+) -> SeriesForecast:
+    """Seasonal naive, or naive with less than a cycle of history. It cannot fail."""
+    lag = round(periods[0]) if len(values) >= round(periods[0]) else 1
+    forecast = lagged_walk(values, lag, h, levels)
+    forecast.description = "seasonal naive" if lag > 1 else "naive"
+    return forecast
+
+
+@dataclass(frozen=True)
+class Naive2(LocalModel):
+    """The M4 competition's benchmark: naive, seasonally adjusted where a test finds seasons.
+
+    Its intervals are those of R's ``naive`` on the adjusted series, times the seasonal indices.
+
+    References
+    ----------
+    Makridakis, Spiliotis and Assimakopoulos (2020), The M4 Competition.
+    """
+
+    name: ClassVar[str] = "naive2"
+    trivial: ClassVar[bool] = True
+
+    def forecast_series(self, series: Series, h: int, levels: tuple[float, ...]) -> SeriesForecast:
+        values, period = series.values, round(series.periods[0])
+        indices, notes = np.ones(1), []
+        if is_seasonal(values, period):
+            indices = seasonal_indices(values, period)
+            if not np.all(np.isfinite(indices) & (indices > 0)):
+                indices = np.ones(1)
+                notes = [("repair", "A seasonal index is not positive, so none was applied.")]
+        past, ahead = np.split(np.resize(indices, len(values) + h), [len(values)])
+        walk = lagged_walk(values / past, 1, h, levels)
+        assert walk.lower is not None and walk.upper is not None and walk.fitted is not None
+        return SeriesForecast(
+            walk.mean * ahead,
+            lower=walk.lower * ahead[:, None],
+            upper=walk.upper * ahead[:, None],
+            fitted=walk.fitted * past,
+            description="Naive2, seasonally adjusted" if len(indices) > 1 else "Naive2",
+            notes=notes,
+        )
+
+
+@dataclass(frozen=True)
+class Croston(LocalModel):
+    """Croston's method for intermittent demand, with the numbers of ``forecast::croston``.
+
+    R has no intervals for it, so they come from out-of-sample errors.
+
+    Parameters
+    ----------
+    alpha : float
+        The smoothing parameter of both the demand sizes and the gaps between them.
+    """
+
+    name: ClassVar[str] = "croston"
+    trivial: ClassVar[bool] = True
+
+    alpha: float = 0.1
+
+    def check(self) -> None:
+        if not 0 <= self.alpha <= 1:
+            raise InputError(f"Croston: alpha is {self.alpha!r}. Use a number from 0 to 1.")
+
+    def forecast_series(self, series: Series, h: int, levels: tuple[float, ...]) -> SeriesForecast:
+        values = series.values
+        if values.min() < 0:
+            raise FitError("Croston's method needs a series without negative values")
+        times = np.flatnonzero(values)
+        rates = self._smooth(values[times]) / self._smooth(np.diff(times, prepend=-1.0))
+        latest = np.append(0.0, rates)[np.cumsum(values > 0)]
+        return SeriesForecast(
+            np.full(h, latest[-1]),
+            fitted=np.append(np.nan if len(times) else 0.0, latest[:-1]),
+            description="Croston's method",
+        )
+
+    def _smooth(self, values: FloatArray) -> FloatArray:
+        levels = values.tolist()
+        for step in range(1, len(levels)):
+            levels[step] = self.alpha * levels[step] + (1 - self.alpha) * levels[step - 1]
+        return np.array(levels)

@@ -1,0 +1,117 @@
+"""How a model does on data that it did not learn from: its leaderboard and its intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.data.gaps import fill_panel
+from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.execution.run import Run
+from pyforecast_stack.models.base import Forecasts, Model, Request
+from pyforecast_stack.models.fitting import forecast_all
+from pyforecast_stack.models.simple import fallback_forecast
+from pyforecast_stack.models.windows import Window, validation_windows
+from pyforecast_stack.stacking import intervals
+from pyforecast_stack.stacking.candidates import floor_at_zero, gather, join_windows
+from pyforecast_stack.stacking.combiner import Validation
+from pyforecast_stack.stacking.stack import Stack
+from pyforecast_stack.storage.trees import State
+
+_FOLDS = 4
+# A model without windows of its own gets enough of them for about this many rows.
+_WANTED_ROWS = 50
+_MOST_WINDOWS = 3
+
+
+def is_validated(model: Model) -> bool:
+    """Whether training has already made all the fits that `assess` needs."""
+    return isinstance(model, Stack) and model.combiner.learns
+
+
+def assess(model: Model, panel: Panel, h: int, run: Run) -> State:
+    """The ``"calibration"`` of its intervals and its ``"leaderboard"``, from validation windows."""
+    if isinstance(model, Stack) and (is_validated(model) or model.n_windows):
+        windows = model.windows(panel, h)
+    else:
+        windows = validation_windows(panel, h, min(_MOST_WINDOWS, -(-_WANTED_ROWS // len(panel))))
+    if not windows:
+        return {"calibration": {}, "leaderboard": None}
+    if isinstance(model, Stack):
+        validation, members = model.validate(windows, h, run)
+        combined = _cross_fit(model, validation, run)
+        found = [
+            Forecasts(floor_at_zero(combined[validation.windows == number], history), members=own)
+            for number, ((_, history, _), own) in enumerate(zip(windows, members, strict=True))
+        ]
+    else:
+        histories = [window.history for window in windows]
+        found = [one for (one,) in forecast_all([model], histories, Request(h), run)]
+    pairs = list(zip(windows, found, strict=True))
+    errors = np.concatenate([window.actuals - one.mean for window, one in pairs])
+    hints = [intervals.hints_of(window.history, one) for window, one in pairs]
+    return {
+        "calibration": intervals.calibrate(hints, errors),
+        "leaderboard": _leaderboard(model.label, pairs, run),
+    }
+
+
+def with_intervals(
+    forecasts: Forecasts, panel: Panel, levels: tuple[float, ...], calibration: Callable[[], State]
+) -> Forecasts:
+    """The forecasts with bounds for every series. A model's own bounds are kept as they are."""
+    if not levels:
+        return forecasts
+    shape = (*forecasts.mean.shape, len(levels))
+    lower, upper = (
+        np.full(shape, np.nan) if own is None else own for own in (forecasts.lower, forecasts.upper)
+    )
+    missing = np.isnan(lower + upper).any(axis=(1, 2), keepdims=True)
+    if not missing.any():
+        return forecasts
+    # A few series without bounds are not worth a backtest of them all.
+    learned = calibration() if missing.mean() > 0.5 else {}
+    below, above = intervals.bounds(learned, panel, forecasts, levels)
+    return replace(
+        forecasts, lower=np.where(missing, below, lower), upper=np.where(missing, above, upper)
+    )
+
+
+def _cross_fit(stack: Stack, validation: Validation, run: Run) -> FloatArray:
+    """The stack's forecast of each row, from a combiner that did not see that row."""
+    combined = stack.combine(None, validation)
+    if not stack.combiner.learns:
+        return combined
+    folds = validation.windows
+    if not folds.any():
+        folds = run.random("folds").permutation(len(validation))
+    folds = folds % _FOLDS
+    for fold in np.unique(folds) if folds.any() else ():
+        held = folds == fold
+        learned = stack.combiner.learn(validation.take(~held), run)
+        combined[held] = stack.combine(learned, validation.take(held))
+    return combined
+
+
+def _leaderboard(label: str, pairs: list[tuple[Window, Forecasts]], run: Run) -> State:
+    candidates = []
+    for (_, history, actuals), found in pairs:
+        naive = [
+            fallback_forecast(values, history.periods, actuals.shape[1], ()).mean
+            for values in fill_panel(history)
+        ]
+        members = {name: member.mean for name, member in found.members.items()}
+        means = {**members, label: found.mean, "seasonal naive": np.array(naive)}
+        candidates.append(gather(history, means, (), False, run))
+    validation = join_windows([window for window, _ in pairs], candidates)
+    mase, smape = (validation.errors(loss).mean(axis=0) for loss in ("mase", "smape"))
+    order = np.argsort(mase, kind="stable")
+    return {
+        "model": [validation.members[place] for place in order],
+        "mase": mase[order],
+        "smape": smape[order],
+        "skill": 1 - mase[order] / mase[-1] if mase[-1] else np.full(len(order), np.nan),
+    }

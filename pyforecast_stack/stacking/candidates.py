@@ -1,0 +1,110 @@
+"""From members' forecasts of a panel to the arrays that a combiner sees."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.data.gaps import fill_panel
+from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.execution.run import Run
+from pyforecast_stack.metrics import naive_errors
+from pyforecast_stack.models.windows import Window
+from pyforecast_stack.stacking.combiner import Candidates, Validation
+
+_CALENDAR_FEATURES = ("month", "week_of_year", "interval_minutes")
+# How many times a series' range a member may stray beyond that range, if the others do not.
+_STRAY = 3.0
+
+
+def gather(
+    panel: Panel,
+    forecasts: dict[str, FloatArray],
+    feature_sets: Sequence[str],
+    screen: bool,
+    run: Run,
+) -> Candidates:
+    """The members' forecasts side by side, none negative for a series that never was."""
+    stacked = floor_at_zero(np.stack(list(forecasts.values()), axis=2), panel)
+    if screen:
+        stacked = _screen(stacked, list(forecasts), panel, run)
+    described = [_features(panel, feature_set, run) for feature_set in feature_sets]
+    return Candidates(
+        forecasts=stacked,
+        scales=mase_scales(panel),
+        series=panel.identities,
+        features=np.hstack([np.empty((len(panel), 0)), *(values for values, _ in described)]),
+        members=tuple(forecasts),
+        feature_names=tuple(name for _, names in described for name in names),
+    )
+
+
+def join_windows(windows: Sequence[Window], candidates: Sequence[Candidates]) -> Validation:
+    """The windows' rows end to end."""
+    arrays = {
+        name: np.concatenate([getattr(one, name) for one in candidates])
+        for name in ("forecasts", "scales", "series", "features")
+    }
+    return Validation(
+        **arrays,
+        members=candidates[0].members,
+        feature_names=candidates[0].feature_names,
+        actuals=np.concatenate([window.actuals for window in windows]),
+        windows=np.repeat(np.arange(len(windows)), [len(one) for one in candidates]),
+    )
+
+
+def floor_at_zero(forecasts: FloatArray, panel: Panel) -> FloatArray:
+    floors = np.where(panel.never_negative, 0.0, -np.inf)
+    return np.maximum(forecasts, floors.reshape(-1, *[1] * (forecasts.ndim - 1)))
+
+
+def mase_scales(panel: Panel) -> FloatArray:
+    """Positive scales: a series that never changes gets a hundredth of its size, or 1."""
+    period = round(panel.periods[0])
+    scales = naive_errors(panel, period)
+    if period > 1:
+        # Barely more than a cycle gives too few seasonal changes to average.
+        scales = np.where(panel.lengths >= 1.5 * period, scales, naive_errors(panel, 1))
+    sizes = np.fmax.reduceat(np.abs(panel.values), panel.offsets[:-1])
+    return np.where(scales > 1e-12 * sizes, scales, np.where(sizes > 0, sizes / 100, 1.0))
+
+
+def _screen(forecasts: FloatArray, members: list[str], panel: Panel, run: Run) -> FloatArray:
+    low, high = (
+        extreme.reduceat(panel.values, panel.offsets[:-1])[:, None]
+        for extreme in (np.fmin, np.fmax)
+    )
+    outside = np.maximum(forecasts.max(axis=1) - high, low - forecasts.min(axis=1)).clip(0)
+    # Steady growth takes most members outside the range, and is no explosion.
+    usual = np.quantile(outside, 0.5, axis=1, keepdims=True, method="lower")
+    exploding = outside > _STRAY * (high - low + usual) + 1e-6 * np.abs(high)
+    for index, member in zip(*np.nonzero(exploding), strict=True):
+        forecasts[index, :, member] = np.median(forecasts[index][:, ~exploding[index]], axis=1)
+        message = "Its forecast exploded, so the other members' median stood in."
+        run.note(members[member], panel, int(index), "screened", message)
+    return forecasts
+
+
+def _features(panel: Panel, feature_set: str, run: Run) -> tuple[FloatArray, tuple[str, ...]]:
+    if feature_set == "calendar":
+        return _calendar_features(panel), _CALENDAR_FEATURES
+    from pyforecast_stack.features.extract import feature_matrix, feature_names
+
+    return feature_matrix(fill_panel(panel), feature_set, run), feature_names(feature_set)
+
+
+def _calendar_features(panel: Panel) -> FloatArray:
+    """When each series' forecasts start, and the length of a step."""
+    first = panel.clock.wall_times(panel.ends) if panel.clock else None
+    if first is None or panel.clock is None:
+        return np.full((len(panel), len(_CALENDAR_FEATURES)), np.nan)
+    # The shortest of several steps, since closed hours lengthen some.
+    some = panel.clock.wall_times(panel.ends[0] + np.arange(8))
+    assert some is not None
+    minutes = np.diff(some).min() / np.timedelta64(1, "m")
+    month = first.astype("datetime64[M]").astype(np.int64) % 12 + 1
+    week = (first - first.astype("datetime64[Y]")) // np.timedelta64(7, "D") + 1
+    return np.column_stack([month, week, np.full(len(panel), minutes)])

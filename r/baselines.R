@@ -1,0 +1,114 @@
+# One function for each baseline; see run_baseline(). Arguments go to forecast by name, because
+# their positions differ between its versions.
+
+baseline_theta <- function(y, h, level, xreg, newxreg, fit, additive, seasonal = FALSE) {
+  if (!additive) {
+    return(forecast::thetaf(y, h = h, level = level))
+  }
+  season <- numeric(length(y) + h)
+  if (seasonal) {
+    whole <- ts(as.numeric(y), frequency = round(frequency(y)))
+    season <- rep_len(decompose(whole)$figure, length(season))
+  }
+  past <- seq_along(y)
+  result <- forecast::thetaf(ts(as.numeric(y) - season[past]), h = h, level = level)
+  for (part in c("mean", "lower", "upper")) {
+    result[[part]] <- result[[part]] + season[-past]
+  }
+  result$fitted <- result$fitted + season[past]
+  result
+}
+
+baseline_ets <- function(y, h, level, xreg, newxreg, fit, ...) {
+  forecast::forecast(fit("ets", y, ...), h = h, level = level)
+}
+
+baseline_arima <- function(y, h, level, xreg, newxreg, fit, ...,
+                           order = NULL, seasonal.order = c(0, 0, 0)) {
+  model <- if (is.null(order)) {
+    fit("auto.arima", y, xreg = xreg, ...)
+  } else {
+    forecast::Arima(y, order = order, seasonal = seasonal.order, xreg = xreg, ...)
+  }
+  forecast::forecast(model, h = h, level = level, xreg = newxreg)
+}
+
+baseline_dhr <- function(y, h, level, xreg, newxreg, fit, ..., k) {
+  if (any(k > 0)) {
+    xreg <- cbind(forecast::fourier(y, K = k), xreg)
+    newxreg <- cbind(forecast::fourier(y, K = k, h = h), newxreg)
+  }
+  result <- baseline_arima(y, h, level, xreg, newxreg, fit, seasonal = FALSE, ...)
+  result$method <- paste0(result$method, ", K = ", paste(k, collapse = ", "))
+  result
+}
+
+baseline_tbats <- function(y, h, level, xreg, newxreg, fit, ...) {
+  # Past 1,000 points, tbats() would start a cluster of its own inside the worker.
+  forecast::forecast(fit("tbats", y, use.parallel = FALSE, ...), h = h, level = level)
+}
+
+baseline_stlm <- function(y, h, level, xreg, newxreg, fit, ..., method, etsmodel = "ZZN",
+                          allow.multiplicative.trend = FALSE, lambda = NULL, biasadj = FALSE) {
+  fit_adjusted <- switch(method,
+    ets = function(x, ...) {
+      fit("ets", x, model = etsmodel, allow.multiplicative.trend = allow.multiplicative.trend, ...)
+    },
+    arima = function(x, ...) fit("auto.arima", x, xreg = xreg, seasonal = FALSE, ...),
+    ar = function(x, ...) {
+      model <- ar(x)
+      model$x <- x
+      model
+    }
+  )
+  if (frequency(y) == 1) {
+    model <- fit_adjusted(y, lambda = lambda, biasadj = biasadj)
+    if (method == "arima") {
+      return(forecast::forecast(model, h = h, level = level, xreg = newxreg))
+    }
+    return(forecast::forecast(model, h = h, level = level))
+  }
+  model <- forecast::stlm(y, modelfunction = fit_adjusted, lambda = lambda, biasadj = biasadj, ...)
+  forecast::forecast(model, h = h, level = level, newxreg = newxreg)
+}
+
+baseline_nnetar <- function(y, h, level, xreg, newxreg, fit, ..., npaths = 1000) {
+  model <- forecast::nnetar(y, xreg = xreg, MaxNWts = 1e6, ...)
+  if (length(level) == 0) {
+    return(forecast::forecast(model, h = h, xreg = newxreg))
+  }
+  forecast::forecast(model, h = h, xreg = newxreg, PI = TRUE, level = level, npaths = npaths)
+}
+
+baseline_holt_winters <- function(y, h, level, xreg, newxreg, fit, ..., seasonal, gamma = NULL) {
+  if (frequency(y) == 1) {
+    return(forecast::holt(y, h = h, level = level, ...))
+  }
+  forecast::hw(y, h = h, level = level, seasonal = seasonal, gamma = gamma, ...)
+}
+
+baseline_naive <- function(y, h, level, xreg, newxreg, fit, ...) {
+  forecast::naive(y, h = h, level = level, ...)
+}
+
+baseline_snaive <- function(y, h, level, xreg, newxreg, fit, ...) {
+  y <- ts(as.numeric(y), frequency = round(frequency(y)))
+  if (length(y) < frequency(y)) {
+    stop("the series is shorter than one cycle")
+  }
+  forecast::snaive(y, h = h, level = level, ...)
+}
+
+baseline_drift <- function(y, h, level, xreg, newxreg, fit, ...) {
+  forecast::rwf(y, h = h, level = level, drift = TRUE, ...)
+}
+
+baseline_r_function <- function(y, h, level, xreg, newxreg, fit, code, arguments) {
+  own <- match.fun(eval(parse(text = code), new.env(parent = globalenv())))
+  offered <- alist(level = level, xreg = xreg, newxreg = newxreg)
+  if (length(level) == 0) {
+    level <- c(80, 95)
+  }
+  wanted <- offered[names(offered) %in% names(formals(own))]
+  do.call(own, c(alist(y, h = h), wanted, arguments))
+}
