@@ -6,41 +6,47 @@
 compiled_auto_arima <- function() {
   search <- arima_search()
   function(y, ...) {
-    fit <- search$drafted(y, ...)
+    fit <- search(y, ...)
     if (is.null(fit$complete)) {
       return(fit)
     }
     parts <- c("sigma2", "residuals", "model")
     fit[parts] <- fit$complete()[parts]
-    fit$complete <- NULL
-    # fitted() would return the draft's values if it found them.
-    fit$fitted <- stats::fitted(`$<-`(fit, "fitted", NULL))
+    fit$checks <- fit$complete <- NULL
+    fit$fitted <- stats::fitted(fit)
     fit
   }
 }
 
-# `drafted` is auto.arima() with a draft for its result. The draft's `complete()` fits it in full.
+# auto.arima() with a draft for its result. The draft's `complete()` fits it in full.
 arima_search <- function() {
-  recall <- recent_values(12)
-  full <- copy_functions("forecast", "myarima", with_arima(copy_arima(recall, draft = FALSE)))
-  drafts <- copy_functions("forecast", "myarima", with_arima(copy_arima(recall, draft = TRUE)))
+  full <- copy_functions("forecast", "myarima", with_arima(copy_arima(draft = FALSE)))
+  drafts <- copy_functions("forecast", "myarima", with_arima(copy_arima(draft = TRUE)))
   candidate <- function(...) {
+    compiled_state$checks <- list()
     fit <- drafts$myarima(...)
     arguments <- list(...)
-    if (!is.null(fit$arma)) fit$complete <- function() do.call(full$myarima, arguments)
+    fit$checks <- compiled_state$checks
+    fit$complete <- function() do.call(full$myarima, arguments)
     fit
   }
   search <- copy_functions(
     "forecast", c("auto.arima", "search.arima"),
-    list(`::` = full$`::`, myarima = candidate, newmodel = is_new_order)
+    list(
+      `::` = full$`::`, myarima = candidate, newmodel = is_new_order,
+      fitted.Arima = function(object) NULL
+    )
   )
   supported <- setdiff(names(formals(search$auto.arima)), c("parallel", "x", "..."))
-  drafted <- function(y, ...) {
+  function(y, ...) {
     unsupported <- setdiff(...names(), supported)
     if (length(unsupported)) use_stock("the kernels do not cover the option ", unsupported[1])
-    search$auto.arima(y, ...)
+    fit <- search$auto.arima(y, ...)
+    # Losers are not checked: R's likelihood costs more than our whole fit, and near a unit root,
+    # where many of them end, its starting covariance is right to only a few digits.
+    for (check in fit$checks) check()
+    fit
   }
-  list(drafted = drafted)
 }
 
 # forecast asks for `stats::arima`, so the operator is what has to be replaced.
@@ -57,30 +63,38 @@ is_new_order <- function(p, d, q, P, D, Q, constant, results) {
   !any(.colSums(same, 7, nrow(results)) == 7, na.rm = TRUE)
 }
 
-# The candidates of a search share their starting regression, so `recall` computes it once.
-copy_arima <- function(recall, draft) {
+# The candidates of a search share their starting regression, so it is computed once.
+copy_arima <- function(draft) {
   replacements <- list(
-    optim = function(...) arima_optim(..., draft = draft),
-    svd = function(x) recall(list("svd", x), svd(x)),
-    na.omit = function(object) if (anyNA(object)) stats::na.omit(object) else object,
+    optim = arima_optim,
+    svd = function(...) recall("svd", list(...), svd(...)),
     lm = function(formula, ...) {
-      data <- mget(all.vars(formula), environment(formula))
-      recall(list("lm", data), {
-        fit <- stats::lm(formula, na.action = stats::na.omit)
-        fit$summary <- once(summary(fit))
-        fit
-      })
+      data <- regression_data(formula)
+      fit <- if (!is.null(data)) recall("lm", data, starting_regression(data))
+      if (is.null(fit)) stats::lm(formula, na.action = stats::na.omit) else fit
     },
-    summary = function(object) object$summary(),
-    apply = function(X, MARGIN, FUN) {
-      if (identical(FUN, anyNA) && !anyNA(X)) logical(dim(X)[MARGIN]) else apply(X, MARGIN, FUN)
-    }
+    summary = function(object, ...) if (is.object(object)) summary(object, ...) else object$summary,
+    apply = function(X, MARGIN, FUN, ...) {
+      if (identical(FUN, anyNA) && !anyNA(X)) logical(dim(X)[MARGIN]) else apply(X, MARGIN, FUN, ...)
+    },
+    diff = function(...) recall("diff", list(...), diff(...))
   )
   if (draft) replacements$makeARIMA <- draft_state_space
   copy_functions("stats", "arima", replacements)$arima
 }
 
-once <- function(value) function() value
+# The coefficients and their standard errors. A fit that is nearly exact is left to R, which warns.
+starting_regression <- function(data) {
+  fit <- least_squares(data)
+  squares <- sum(fit$residuals^2)
+  if (squares <= 1e-20 * sum(as.numeric(data$y)^2)) {
+    return(NULL)
+  }
+  variance <- squares / (length(fit$residuals) - fit$rank)
+  errors <- sqrt(diag(chol2inv(fit$qr, fit$rank)) * variance)
+  table <- cbind(fit$coefficients, errors, deparse.level = 0)
+  list(coefficients = fit$coefficients, rank = fit$rank, summary = list(coefficients = table))
+}
 
 # Only the polynomials, and the means to build the rest. R refuses lags above 350 here.
 draft_state_space <- function(phi, theta, ...) {
@@ -90,31 +104,43 @@ draft_state_space <- function(phi, theta, ...) {
   }
   caller <- parent.frame()
   caller$arimaSS <- function(y, mod) list(1, numeric(length(y)))
-  list(phi = phi, theta = theta, build = function() stats::makeARIMA(phi, theta, ...))
+  # R's objective fills in the coefficients itself, and zeros are quickest to build from.
+  build <- function() stats::makeARIMA(numeric(), numeric(size - 1), ...)
+  list(phi = phi, theta = theta, build = build)
 }
 
 # Stands in for optim() inside arima(), whose variables describe the model.
-arima_optim <- function(par, fn, method, hessian, control, trans = NULL, draft) {
+arima_optim <- function(par, fn, method, hessian, control, trans = NULL) {
   frame <- environment(fn)
   exact <- !is.null(trans)
-  stock <- if (!exact) fn else function(p) {
-    if (!is.null(frame$mod$build)) frame$mod <- frame$mod$build()
-    fn(p, trans)
-  }
+  stock <- stock_objective(fn, trans)
   run <- or_stock(arima_kernel(frame, par, method, control, trans, stock))
   objective <- if (exact) "the ARIMA likelihood" else "the ARIMA sum of squares"
-  # R's likelihood of a seasonal draft would cost more than its whole optimisation.
-  checked <- !exact || !draft || first_use("a draft")
-  if (checked && first_use(objective)) check_objective(objective, "start", run(0L)[1], stock(par))
+  if (first_use(objective)) check_objective(objective, "start", run(0L)[1], stock(par))
 
   out <- run(if (is.null(control$maxit)) 100L else control$maxit, hessian)
   if (out[2] < 0) stop("non-finite finite-difference value")
   count <- length(par)
   par[] <- out[3 + seq_len(count)]
-  if (checked) check_objective(objective, "optimum", out[1], stock(par))
+  check <- function() check_objective(objective, "optimum", out[1], stock(par))
+  compiled_state$checks <- c(compiled_state$checks, check)
   result <- list(par = par, value = out[1], convergence = as.integer(out[2]))
   if (hessian) result$hessian <- `dim<-`(out[-seq_len(3 + count)], c(count, count))
   result
+}
+
+# R's objective as it is now, for arima() goes on to change the variables that it reads.
+stock_objective <- function(fn, trans) {
+  frame <- environment(fn)
+  changing <- list(x = frame$x, coef = frame$coef, ncond = frame$ncond, mod = frame$mod)
+  now <- environment(fn) <- list2env(changing, parent = frame)
+  if (is.null(trans)) {
+    return(fn)
+  }
+  function(p) {
+    if (!is.null(now$mod$build)) now$mod <- now$mod$build()
+    fn(p, trans)
+  }
 }
 
 arima_kernel <- function(frame, par, method, control, trans, stock) {

@@ -7,17 +7,27 @@ compiled_ets <- function() {
   stock <- if (wrapped) forecast$etsNelderMead else function(...) {
     .Call("etsNelderMead", ..., PACKAGE = "forecast")
   }
-  replacements <- list(
+  start <- copy_functions("forecast", "initstate", list(
+    decompose = copy_functions("stats", "decompose")$decompose
+  ))
+  models <- copy_functions("forecast", "etsmodel", list(
+    # The starting states do not depend on a candidate's errors or damping.
+    initstate = function(...) recall("initstate", list(...), start$initstate(...)),
     etsNelderMead = function(...) ets_optim(parent.frame(), stock, ...),
     .Call = function(name, ..., PACKAGE) {
-      if (name != "etsNelderMead") use_stock("ets() calls ", name, ", which is not expected")
+      if (!identical(name, "etsNelderMead")) use_stock("ets() calls a routine that is not expected")
       ets_optim(parent.frame(), stock, ...)
     }
-  )
-  copies <- copy_functions("forecast", c("ets", "etsmodel"), replacements)
+  ))
   # Byte code goes straight to R's own .Call, so the copy has to be read from its source again.
-  if (!wrapped) body(copies$etsmodel, copies) <- body(copies$etsmodel)
-  copies$ets
+  if (!wrapped) body(models$etsmodel, models) <- body(models$etsmodel)
+  candidate <- function(...) {
+    compiled_state$ets_search <- parent.frame()
+    # Calling this returns from the present function, however deep the call.
+    compiled_state$drop_candidate <- once(return(list(aic = Inf, bic = Inf, aicc = Inf)))
+    models$etsmodel(...)
+  }
+  copy_functions("forecast", "ets", list(etsmodel = candidate))$ets
 }
 
 # Stands in for forecast's Nelder-Mead inside etsmodel(), whose variables describe the model.
@@ -25,13 +35,22 @@ ets_optim <- function(frame, stock, par, target, abstol, reltol, alpha, beta, ga
   # With no iterations, R's optimiser evaluates R's objective.
   stock_value <- function(p) stock(p, target, abstol, reltol, alpha, beta, gamma, FALSE, 0L)$value
   run <- or_stock(ets_kernel(frame, par, stock_value))
-  start <- run(0L)[1]
-  check_objective("the ETS objective", "start", start, stock_value(par))
+  if (first_use("ETS")) check_objective("the ETS objective", "start", run(0L)[1], stock_value(par))
   out <- run(limit)
   best <- out[-(1:3)]
   value <- stock_value(best)
   check_objective("the ETS objective", "optimum", out[1], value)
+  # Building a model's states and residuals takes longer than fitting it.
+  if (cannot_win(frame, value, length(par) + 1)) compiled_state$drop_candidate()
   list(value = value, par = best, fail = as.integer(out[2]), fncount = as.integer(out[3]))
+}
+
+# Whether a model's information criterion is clearly above the best of the search so far.
+cannot_win <- function(frame, value, count) {
+  search <- compiled_state$ets_search
+  n <- length(frame$y)
+  penalty <- count * switch(search$ic, aic = 2, aicc = 2 * n / (n - count - 1), bic = log(n))
+  frame$opt.crit == "lik" && frame$m %% 1 == 0 && isTRUE(value + penalty > search$best.ic + 1e-3)
 }
 
 ets_kernel <- function(frame, par, stock) {

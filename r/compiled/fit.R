@@ -5,7 +5,7 @@
 
 # For each of forecast's functions: its compiled version, or the reason why there is none.
 compiled_fitters <- new.env()
-# The kernels' entry points, and the objectives that the current fit has checked at their start.
+# The kernels' entry points, and what the current fit has checked and computed so far.
 compiled_state <- new.env()
 
 # The releases whose source the kernels were compared with, from the first to before the second.
@@ -28,6 +28,7 @@ attempt_compiled <- function(fitter, y, ...) {
     return("the series has missing values")
   }
   compiled_state$started <- character()
+  compiled_state$recent <- new.env()
   warnings <- list()
   tryCatch(
     {
@@ -92,8 +93,8 @@ disable_compiled <- function(name, reason) {
 }
 
 # An environment with copies of a package's functions, which find `replacements` and each other.
-copy_functions <- function(package, names, replacements) {
-  copies <- list2env(replacements, parent = asNamespace(package))
+copy_functions <- function(package, names, replacements = list()) {
+  copies <- list2env(c(shortcuts(), replacements), parent = asNamespace(package))
   for (name in names) {
     copy <- get(name, asNamespace(package), inherits = FALSE)
     environment(copy) <- copies
@@ -102,20 +103,18 @@ copy_functions <- function(package, names, replacements) {
   copies
 }
 
-# A function(key, value) that evaluates `value` only for a key other than the last few.
-recent_values <- function(size) {
-  keys <- values <- vector("list", size)
-  newest <- 0
-  function(key, value) {
-    for (i in seq_len(size)) {
-      if (identical(keys[[i]], key)) {
-        return(values[[i]])
-      }
+# A function that evaluates `value` when it is first called.
+once <- function(value) function() value
+
+# Evaluates `value` only if this fit has not lately done so for the same `kind` and `key`.
+recall <- function(kind, key, value) {
+  recent <- compiled_state$recent[[kind]]
+  for (entry in recent) {
+    if (identical(entry$key, key)) {
+      return(entry$value)
     }
-    force(value)
-    newest <<- newest %% size + 1
-    keys[[newest]] <<- key
-    values[newest] <<- list(value)
-    value
   }
+  kept <- recent[seq_len(min(length(recent), 7))]
+  compiled_state$recent[[kind]] <- c(list(list(key = key, value = value)), kept)
+  value
 }

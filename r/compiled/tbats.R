@@ -2,10 +2,9 @@
 
 compiled_tbats <- function() {
   search <- arima_search()
-  recall <- recent_values(4)
   # Guerrero's criterion takes the same means and deviations for each power that it tries.
   box_cox <- copy_functions("forecast", c("BoxCox.lambda", "guerrero", "guer.cv"), list(
-    apply = function(...) recall(list(...), apply(...))
+    apply = function(...) recall("apply", list(...), apply(...))
   ))
   copies <- copy_functions(
     "forecast",
@@ -16,7 +15,7 @@ compiled_tbats <- function() {
     list(
       optim = tbats_optim, lm = seed_regression, BoxCox.lambda = box_cox$BoxCox.lambda,
       # Only the orders are used, so a draft will do.
-      auto.arima = search$drafted
+      auto.arima = search
     )
   )
   function(y, ..., use.parallel = length(y) > 1000) {
@@ -25,17 +24,10 @@ compiled_tbats <- function() {
   }
 }
 
-# lm(response ~ regressors - 1) for its coefficients, by the same routine but with no model frame.
-seed_regression <- function(formula) {
-  response <- eval(formula[[2]], environment(formula))
-  regressors <- as.matrix(eval(formula[[3]][[2]], environment(formula)))
-  if (is.finite(sum(response, regressors))) {
-    fit <- stats::.lm.fit(regressors, response)
-    if (fit$rank == ncol(regressors)) {
-      return(fit)
-    }
-  }
-  stats::lm(formula)
+seed_regression <- function(formula, ...) {
+  data <- regression_data(formula)
+  fit <- if (!is.null(data)) least_squares(data)
+  if (is.null(fit)) stats::lm(formula, ...) else fit
 }
 
 # Stands in for optim() inside fitSpecificTBATS() and fitSpecificBATS().
@@ -45,7 +37,7 @@ tbats_optim <- function(par, fn, method, ..., control) {
   start <- if (!is.null(run)) run(par, 0L)[1]
   # R gives up on a model with missing seed states or an impossible start, and says how.
   if (!isTRUE(is.finite(start))) {
-    return(stats::optim(par, fn, ..., method = method, control = control))
+    return(stats::optim(par, stock, method = method, control = control))
   }
   objective <- if (is.null(list(...)$seasonal.periods)) "BATS" else "TBATS"
   objective <- paste("the", objective, "likelihood")

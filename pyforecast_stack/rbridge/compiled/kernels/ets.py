@@ -105,7 +105,9 @@ def _criterion(problem: Problem, level: float, slope: float, season: Doubles) ->
     base = level + step
     for t in range(problem.n):
         y, index = problem.y[t], season[phase]
-        if problem.seasonal_factors:
+        if problem.period == 1:
+            fitted, surprise = base, y - base
+        elif problem.seasonal_factors:
             fitted = base * index
             surprise = _ratio(y, index) - base
             season[phase] = index + gamma * (_ratio(y, base) - index)
