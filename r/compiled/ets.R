@@ -30,6 +30,14 @@ compiled_ets <- function() {
   copy_functions("forecast", "ets", list(etsmodel = candidate))$ets
 }
 
+# hw(), holt() or thetaf(), which each fit one model with ets().
+compiled_smoothing <- function(name) {
+  helpers <- intersect(c("ses", "theta_model"), names(asNamespace("forecast")))
+  copy_functions("forecast", c(name, helpers), list(
+    ets = compiled_ets(), decompose = copy_functions("stats", "decompose")$decompose
+  ))[[name]]
+}
+
 # Stands in for forecast's Nelder-Mead inside etsmodel(), whose variables describe the model.
 ets_optim <- function(frame, stock, par, target, abstol, reltol, alpha, beta, gamma, trace, limit) {
   # With no iterations, R's optimiser evaluates R's objective.

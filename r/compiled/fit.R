@@ -8,8 +8,8 @@ compiled_fitters <- new.env()
 # The kernels' entry points, and what the current fit has checked and computed so far.
 compiled_state <- new.env()
 
-# The releases whose source the kernels were compared with, from the first to before the second.
-checked_forecast <- function() c("8.20", "9.1")
+# The first and last release whose source the kernels were compared with.
+checked_forecast <- function() c("8.20", "9.0.2")
 
 # Returns forecast::<name>(y, ...), which engine made it, and for stock R the reason.
 fit_compiled <- function(name, y, ...) {
@@ -29,6 +29,9 @@ attempt_compiled <- function(fitter, y, ...) {
   }
   compiled_state$started <- character()
   compiled_state$recent <- new.env()
+  # Byte-compiling this folder would cost each worker two seconds, and gain a fit under a tenth.
+  level <- compiler::enableJIT(0)
+  on.exit(compiler::enableJIT(level))
   warnings <- list()
   tryCatch(
     {
@@ -73,16 +76,17 @@ first_use <- function(objective) {
   first
 }
 
-enable_compiled <- function(name, entries) {
-  version <- package_version(getNamespaceVersion("forecast"))
-  if (version < checked_forecast()[1] || version >= checked_forecast()[2]) {
+enable_compiled <- function(name, entries, version = getNamespaceVersion("forecast")) {
+  version <- package_version(version)
+  if (version < checked_forecast()[1] || version > checked_forecast()[2]) {
     return(disable_compiled(name, paste("the kernels are not checked against forecast", version)))
   }
   list2env(entries, compiled_state)
   compiled_fitters[[name]] <- switch(name,
     auto.arima = compiled_auto_arima(),
     ets = compiled_ets(),
-    tbats = compiled_tbats()
+    tbats = compiled_tbats(),
+    compiled_smoothing(name)
   )
   NULL
 }

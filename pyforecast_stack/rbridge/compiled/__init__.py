@@ -14,7 +14,10 @@ from pyforecast_stack.rbridge import session
 _KERNELS = {
     "auto.arima": ("arima",),
     "ets": ("ets",),
+    "holt": ("ets",),
+    "hw": ("ets",),
     "tbats": ("tbats", "arima"),
+    "thetaf": ("ets",),
 }
 
 
