@@ -17,6 +17,7 @@ import numpy as np
 from pyforecast_stack.arrays import BoolArray, IntArray, TimeArray
 from pyforecast_stack.data import zones
 from pyforecast_stack.data.frequency import DAY, WEEK, WEEKDAYS, Frequency, first_days, months_of
+from pyforecast_stack.data.observations import Times
 
 LAST_DAY = 31
 FIRST_WEEKDAY = 32
@@ -114,6 +115,11 @@ class Calendar:
         clock = self._clock_at(np.asarray(positions, dtype=np.int64), np.array(self.anchor))
         wall = zones.to_wall(clock, self.zone) if self.zone and self.absolute else clock
         return wall.astype("datetime64[us]").astype("datetime64[s]")
+
+    def spell(self, position: int, anchor: IntArray) -> str:
+        """The time of one position, for a message."""
+        ticks = self.times(np.array([position]), anchor)
+        return Times(ticks, self.frequency.unit != "count", "", self.zone).spell(0)
 
     def _clock_at(self, positions: IntArray, anchors: IntArray) -> IntArray:
         phase, day_rule, time_of_day = anchors.T

@@ -17,6 +17,8 @@ def find_open_slots(wall: IntArray, frequency: Frequency) -> tuple[int, ...] | N
     length = frequency.length
     if frequency.unit in ("count", "month") or DAY % length or length < MINUTE:
         return None
+    if frequency.never_closed:
+        return None
     if frequency.weekdays_only:
         return (0, 1, 2, 3, 4)
     per_day = DAY // length

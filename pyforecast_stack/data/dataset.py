@@ -14,9 +14,9 @@ from pyforecast_stack.data import spacing, state, zones
 from pyforecast_stack.data.calendar import Calendar
 from pyforecast_stack.data.frames import Style
 from pyforecast_stack.data.frequency import parse_frequency
-from pyforecast_stack.data.layout import understand_frame
 from pyforecast_stack.data.observations import Note, Observations, listed
 from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.data.parsing.layout import understand_frame
 from pyforecast_stack.data.placing import Placed, place
 from pyforecast_stack.data.regressors import future_values, known_throughout
 from pyforecast_stack.data.seasons import choose_periods

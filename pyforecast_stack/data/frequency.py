@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -30,6 +30,8 @@ class Frequency:
     ----------
     weekdays_only
         Saturdays and Sundays are closed whatever the dates suggest.
+    never_closed
+        No step is closed whatever the dates suggest.
     ends_on
         How to date totals, if not by their first day: the weekday that ends a week
         (Monday is 0), or 31 for the last day of a month.
@@ -38,6 +40,7 @@ class Frequency:
     unit: Unit
     step: int = 1
     weekdays_only: bool = field(default=False, compare=False)
+    never_closed: bool = field(default=False, compare=False)
     ends_on: int | None = field(default=None, compare=False)
 
     @property
@@ -95,6 +98,8 @@ _PLAIN_UNITS = _NAMES.keys() - {"halfyear", "quarter", "fortnight", "businessday
 def parse_frequency(freq: object) -> Frequency:
     """Read a word such as "monthly", or an alias of any version of pandas or polars."""
     text = str(getattr(freq, "freqstr", freq)).strip()
+    if text.lower().startswith("all "):
+        return replace(parse_frequency(text[4:]), never_closed=True)
     if text.isdigit() and int(text):
         return Frequency("count", int(text))
     # Case matters in two places only: "ms" against "MS", and polars' "15m" against "3M".

@@ -137,5 +137,5 @@ def listed(labels: Any, most: int = 8) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """ "1 row", "2 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    """A number with its noun, such as "2 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 or noun == 'series' else 's'}"

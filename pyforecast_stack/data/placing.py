@@ -137,7 +137,7 @@ def _trimmed(rows: Observations, keep_future: bool, notes: list[Note]) -> Observ
         (
             int(series),
             "trimmed",
-            f"Ends on {rows.date(end[series])}, before {counted(last[series] - end[series], 'blank')}.",
+            f"Its last value is on {rows.date(end[series])}; the blanks after it were left out.",
         )
         for series in np.flatnonzero(~keep[last])
     )

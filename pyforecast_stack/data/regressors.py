@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pyforecast_stack.arrays import FloatArray, IntArray
 from pyforecast_stack.data.anchors import find_slots
 from pyforecast_stack.data.calendar import Calendar
-from pyforecast_stack.data.observations import Note, Observations, Times, counted, name_of
+from pyforecast_stack.data.observations import Note, Observations, counted, name_of
 from pyforecast_stack.data.placing import Placed
 from pyforecast_stack.errors import InputError
 
@@ -70,8 +70,7 @@ def future_values(
     future = table.reshape(*wanted.shape, len(names))
     if np.isnan(future).any():
         series, step, column = np.argwhere(np.isnan(future))[0]
-        ticks = calendar.times(wanted[series], anchors[series])
-        date = Times(ticks, rows.times.dated, "", calendar.zone).spell(step)
+        date = calendar.spell(wanted[series, step], anchors[series])
         raise InputError(
             f"`X_df=` has no value of {names[column]!r} for series {name_of(ids[series])} at "
             f"{date}. It must cover the {counted(wanted.shape[1], 'step')} after each series' end."

@@ -6,7 +6,7 @@
 ``regressors, covariates``         ``{"names": [...], "values": array or None}``.
 ``future_regressors``              An array or None.
 ``ids``                            A numeric or datetime array, or a list of strings and numbers.
-``calendar``                       ``unit, step, open_slots, zone, absolute, anchor``; see `Calendar`.
+``calendar``                       ``unit, step, open_slots, zone, absolute, anchor``.
 ``anchors``                        Three integers for each series; see `calendar`.
 ``library, time_dtype``            See `Style`.
 ``notes``                          A list of ``[series number or None, kind, message]``.

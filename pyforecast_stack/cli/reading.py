@@ -1,0 +1,135 @@
+"""The reading flags that commands share, and messages in the command line's own words."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import re
+import typing
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pyforecast_stack.errors import InputError
+
+# Keyword: (flag, type, what it takes, help)
+_FLAGS: dict[str, tuple[str, Any, str, str]] = {
+    "freq": ("--freq", str, "TEXT", "monthly, weekly, daily, 15min, ... or a pandas alias."),
+    "season_length": ("--season-length", list[float], "STEPS", "Seasonal period. Repeatable."),
+    "regressors": ("--regressor", list[str], "COLUMN", "A column known in advance. Repeatable."),
+    "X_df": ("--future", Path, "FILE", "The regressors' future, if it is not in the last rows."),
+    "id_column": ("--id-column", list[str], "COLUMN", "Names the series, or none. Repeatable."),
+    "time_column": ("--time-column", list[str], "COLUMN", "Has the dates, or none. Repeatable."),
+    "value_column": ("--value-column", list[str], "COLUMN", "What to forecast. Repeatable."),
+    "layout": ("--layout", str, "long|columns|rows", "Where each series lies."),
+    "duplicates": ("--duplicates", str, "sum|mean", "Merge rows of one date, or one --freq step."),
+    "partial": ("--partial", str, "drop", "Leave out a step that such rows fill only in part."),
+    "gaps": ("--gaps", str, "zero", "Take missing steps as zeros, not as unknown."),
+    "missing": ("--missing", list[str], "TEXT", "A word or number that means a gap. Repeatable."),
+    "date_format": ("--date-format", str, "TEXT", "dmy, mdy, ymd, or a pattern like %d/%m/%Y."),
+    "timezone": ("--timezone", str, "ZONE", "The zone of the times, such as Europe/Paris."),
+    "decimal": ("--decimal", str, ".|,", "The decimal mark."),
+    "separator": ("--separator", str, "CHAR", "One character, tab or space."),
+    "encoding": ("--encoding", str, "NAME", "utf-8, cp1252, ..."),
+    "sheet": ("--sheet", str, "NAME", "A workbook's sheet, by name or number from 1."),
+    "header": ("--header", int, "LINE", "The header's line, from 1; 0 if there is none."),
+}
+_SPELLINGS = {"h": "--horizon", **{name: flag[0] for name, flag in _FLAGS.items()}}
+
+
+@dataclass(frozen=True)
+class ReadFlags:
+    """The reading flags as given, by their Python keywords."""
+
+    given: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """A file, ready for ``forecast(df, freq=, season_length=, regressors=, X_df=)``."""
+
+    df: Any
+    freq: str | None
+    season_length: list[float] | None
+    regressors: list[str]
+    X_df: Any
+    account: str
+    notes: list[str]
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """`freq`, `season_length` and `regressors`."""
+        return {name: getattr(self, name) for name in ("freq", "season_length", "regressors")}
+
+
+def with_read_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command every reading flag in place of its parameter ``reading: ReadFlags``."""
+    hints = typing.get_type_hints(command, include_extras=True)
+    parameters = [
+        parameter.replace(
+            annotation=hints.get(name, parameter.annotation), kind=parameter.KEYWORD_ONLY
+        )
+        for name, parameter in inspect.signature(command).parameters.items()
+        if name != "reading"
+    ]
+    for name, (flag, kind, metavar, text) in _FLAGS.items():
+        option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file")
+        parameters.append(
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=Annotated[kind | None, option],
+            )
+        )
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> Any:
+        given = {name: arguments.pop(name, None) for name in _FLAGS}
+        flags = ReadFlags({name: value for name, value in given.items() if value not in (None, [])})
+        return command(**arguments, reading=flags)
+
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
+
+
+def read_input(file: str | Path, reading: ReadFlags) -> Input:
+    """Read a file ("-" is standard input), and say on standard error what was understood."""
+    # Imported here so that --help does not wait for pandas.
+    from pyforecast_stack.data.options import ReadOptions
+    from pyforecast_stack.data.reading import read, read_future
+
+    given = dict(reading.given)
+    season_length, future = given.pop("season_length", None), given.pop("X_df", None)
+    options = ReadOptions.checked(**given)
+    if future and not options.regressors:
+        raise InputError("`X_df=` needs the regressors to be named with `regressors=`.")
+    result = read(str(file), options)
+    notes = [respell(note) for note in result.notes]
+    for line in (result.account, *notes):
+        typer.echo(line, err=True)
+    X_df = read_future(future, options) if future else result.table if options.regressors else None
+    regressors = list(options.regressors)
+    return Input(result.table, result.freq, season_length, regressors, X_df, result.account, notes)
+
+
+def respell(message: str) -> str:
+    """A message with its backticked Python keywords as flags: ``h=`` becomes ``--horizon``."""
+    return re.sub(r"`(?:\w+\()?(\w+=[^`]*?)\)?`", lambda call: _as_flags(call[1]), message)
+
+
+def _as_flags(keywords: str) -> str:
+    flags = []
+    for name, quoted, bare in re.findall(r"""(\w+)=(?:["'](.*?)["'](?=,|$)|([^,]*))""", keywords):
+        flag = _SPELLINGS.get(name, "--" + name.replace("_", "-"))
+        if bare in ("True", "False"):
+            flags.append(flag if bare == "True" else f"--no-{flag[2:]}")
+        else:
+            value = quoted or bare
+            safe = re.fullmatch(r"[\w.,/%:+-]*", value)
+            flags.append(f"{flag} {value}".strip() if safe else f'{flag} "{value}"')
+    return " ".join(flags)

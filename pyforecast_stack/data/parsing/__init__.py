@@ -1,0 +1,1 @@
+"""From a table of cells to observations: numbers, dates, and the role of each column."""

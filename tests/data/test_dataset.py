@@ -1,0 +1,382 @@
+import datetime as dt
+import json
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pyforecast_stack.data.dataset import Dataset, to_dataset
+from pyforecast_stack.data.limits import check_horizon
+from pyforecast_stack.errors import InputError
+
+
+def frame(dates, name="a", **columns):
+    return pd.DataFrame(
+        {"unique_id": name, "ds": dates, "y": np.arange(len(dates)) + 1.0, **columns}
+    )
+
+
+def ahead(dataset, h):
+    """The next `h` times of every series."""
+    positions = (dataset.panel.ends[:, None] + np.arange(h)).ravel()
+    return dataset.table(np.repeat(dataset.panel.numbers, h), {"ds": positions}, {})
+
+
+def kinds(dataset):
+    return [kind for _, kind, _ in dataset.notes]
+
+
+ALIASES = "YS YE QS QE QS-DEC MS ME BME BMS 2MS WOM-2TUE W-MON W-SUN 2W 4W D B 3D h 6h 15min s"
+
+
+@given(
+    alias=st.sampled_from(ALIASES.split()),
+    start=st.datetimes(dt.datetime(1900, 1, 1), dt.datetime(2100, 1, 1)),
+    zone=st.sampled_from([None, "Europe/Berlin", "America/New_York"]),
+    holes=st.sets(st.integers(1, 20), max_size=2),
+    seed=st.integers(0, 9),
+)
+def test_any_pandas_calendar_is_continued_as_pandas_continues_it(alias, start, zone, holes, seed):
+    start = start.replace(hour=12, minute=0, second=0, microsecond=0)
+    dates = pd.date_range(start, periods=46, freq=alias, tz=zone if start.year > 1950 else None)
+    df = frame(dates[:40]).drop(index=list(holes)).sample(frac=1, random_state=seed)
+    dataset = to_dataset(df)
+    assert ahead(dataset, 6)["ds"].tolist() == dates[40:].tolist()
+    assert ahead(dataset, 6)["ds"].dtype == df["ds"].dtype
+    assert set(np.flatnonzero(np.isnan(dataset.panel.values))) == holes
+
+
+@pytest.mark.parametrize(
+    ("alias", "name", "periods"),
+    [
+        ("YS", "yearly", (1,)),
+        ("QS", "quarterly", (4,)),
+        ("ME", "monthly", (12,)),
+        ("W", "weekly", (365.25 / 7,)),
+        ("D", "daily", (7,)),
+        ("h", "hourly", (24, 168)),
+        ("15min", "15-minute", (96, 672)),
+    ],
+)
+def test_periods_follow_from_the_dates(alias, name, periods):
+    dataset = to_dataset(frame(pd.date_range("2020-01-01", periods=30, freq=alias)))
+    assert (dataset.frequency, dataset.panel.periods, dataset.notes) == (name, periods, [])
+
+
+def test_each_series_keeps_its_own_anchor():
+    df = pd.concat(
+        [
+            frame(pd.to_datetime(["2023-11-15", "2023-12-15", "2024-01-15"]), "15th"),
+            frame(pd.to_datetime(["2023-11-30", "2023-12-30", "2024-01-30"]), "30th"),
+            frame(pd.to_datetime(["2023-11-30", "2023-12-31", "2024-01-31"]), "end"),
+        ]
+    )
+    assert ahead(to_dataset(df), 2)["ds"].dt.day.tolist() == [15, 15, 29, 30, 29, 31]
+    weeks = [frame(pd.date_range("2024-01-01", periods=4, freq=f), f) for f in ("W-MON", "W-SUN")]
+    dataset = to_dataset(pd.concat(weeks))
+    assert ahead(dataset, 1)["ds"].astype(str).tolist() == ["2024-01-29", "2024-02-04"]
+    assert dataset.panel.starts[0] == dataset.panel.starts[1]
+
+
+def test_a_week_dated_a_day_early_counts_as_that_week():
+    dates = pd.date_range("2024-01-05", periods=20, freq="W-FRI").tolist()
+    dates[12] -= pd.Timedelta(days=1)
+    dataset = to_dataset(frame(dates))
+    assert (dataset.frequency, len(dataset.panel[0]), kinds(dataset)) == ("weekly", 20, ["moved"])
+
+
+@pytest.mark.parametrize(
+    ("freq", "alias"),
+    [
+        *[(freq, "MS") for freq in ("M", "ME", "MS", "monthly", "Monthly", "1mo")],
+        *[("W", "W-MON"), ("W-SUN", "W"), ("H", "h"), ("h", "h"), ("A-DEC", "YE"), ("B", "B")],
+        *[("15T", "15min"), ("15min", "15min"), ("15m", "15min"), ("half-hourly", "30min")],
+        (pd.offsets.MonthEnd(), "ME"),
+    ],
+)
+def test_frequencies_are_accepted_in_old_and_new_spellings(freq, alias):
+    dates = pd.date_range("2020-01-01", periods=11, freq=alias)
+    assert ahead(to_dataset(frame(dates[:10]), freq=freq), 1)["ds"].item() == dates[10]
+
+
+@pytest.mark.parametrize(
+    ("freq", "said"),
+    [("D", "are weekly, not daily"), ("monthly", "in one step"), ("often", "not a frequency")],
+)
+def test_a_frequency_is_checked_against_the_dates(freq, said):
+    with pytest.raises(InputError, match=said):
+        to_dataset(frame(pd.date_range("2020-01-01", periods=20, freq="W")), freq=freq)
+
+
+def test_series_of_different_frequencies_are_refused():
+    parts = [frame(pd.date_range("2020-01-01", periods=30, freq=f), f) for f in ("D", "MS")]
+    with pytest.raises(InputError, match="'MS' is monthly"):
+        to_dataset(pd.concat(parts))
+
+
+def test_weekdays_with_a_holiday():
+    dates = pd.bdate_range("2024-04-15", "2024-05-17").drop("2024-05-01")
+    dataset = to_dataset(frame(dates))
+    assert dataset.panel.periods == (5,)
+    assert np.isnan(dataset.panel.values).sum() == 1
+    assert str(ahead(dataset, 1)["ds"].item().date()) == "2024-05-20"
+    assert to_dataset(frame(dates), season_length=7).panel.periods == (5,)
+    assert to_dataset(frame(dates), freq="all days").panel.periods == (7,)
+
+
+def test_a_shop_shut_on_all_sundays_but_one():
+    days = pd.date_range("2024-01-01", "2024-06-29")
+    dataset = to_dataset(frame(days[(days.weekday < 6) | (days == "2024-03-03")]))
+    assert (dataset.panel.periods, kinds(dataset)) == ((6,), ["dropped"])
+    assert 6 not in ahead(dataset, 14)["ds"].dt.weekday.tolist()
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+@pytest.mark.parametrize(
+    ("days", "saturday", "periods"), [(7, 20, (12, 84)), (6, 20, (12, 72)), (6, 13, (65,))]
+)
+def test_opening_hours(days, saturday, periods, zone):
+    hours = pd.date_range("2024-03-04", "2024-04-20", freq="h", tz=zone)
+    closing = np.where(hours.weekday == 5, saturday, 20)
+    hours = hours[(hours.hour >= 8) & (hours.hour < closing) & (hours.weekday < days)]
+    dataset = to_dataset(frame(hours[:-100]))
+    assert dataset.panel.periods == periods
+    assert ahead(dataset, 100)["ds"].tolist() == hours[-100:].tolist()
+
+
+def test_sparse_days_are_not_mistaken_for_closed_ones():
+    for seed in range(20):
+        days = pd.date_range("2024-01-01", periods=40)
+        days = days[np.random.default_rng(seed).random(40) < 0.6]
+        assert to_dataset(frame(days), freq="D").panel.periods == (7,)
+
+
+@pytest.fixture(scope="module")
+def local_hours():
+    return pd.date_range("2023-03-20", "2023-11-05", freq="h", tz="Europe/Berlin")
+
+
+def test_zoned_hours_over_both_clock_changes(local_hours):
+    dataset = to_dataset(frame(local_hours))
+    assert dataset.panel.values.tolist() == list(range(1, len(local_hours) + 1))
+    assert "repeated hour" in dataset.notes[0][2]
+    wall = dataset.panel.clock.wall_times(dataset.panel.positions)
+    assert (wall == local_hours.tz_localize(None).to_numpy()).all()
+
+
+def test_local_hours_without_a_zone_over_both_clock_changes(local_hours):
+    df = frame(local_hours.tz_localize(None)).assign(y=local_hours.hour)
+    dataset = to_dataset(df)
+    values = dataset.panel.values
+    assert np.isnan(values).sum() == 1
+    assert ((values == np.arange(len(values)) % 24) | np.isnan(values)).all()
+    assert "2023-10-29 02:00 comes twice" in dataset.notes[0][2]
+
+
+def test_a_repeated_hour_on_another_day_is_refused():
+    hours = pd.date_range("2023-07-01", periods=48, freq="h")
+    with pytest.raises(InputError, match="two rows for 2023-07-01 02:00"):
+        to_dataset(frame(hours.append(hours[[2]])))
+
+
+def test_blanks_at_either_end_are_trimmed_and_empty_series_reported():
+    nan = np.nan
+    wide = pd.DataFrame(
+        {"a": [nan, 1, nan, 3, nan], "b": [1, 2, 3, 4, 5], "c": nan},
+        pd.date_range("2024-01-01", periods=5),
+    )
+    dataset = to_dataset(wide)
+    np.testing.assert_array_equal(dataset.panel[0], [1, nan, 3])
+    assert ahead(dataset, 1)["ds"].dt.day.tolist() == [5, 6]
+    assert sorted(kinds(dataset)) == ["dropped", "trimmed"]
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [
+        pd.Series(["T2", "T11", "T1"]),
+        pd.Series([10, 2, 7], dtype="int32"),
+        pd.Series(["z", "NA", "007"], dtype=pd.CategoricalDtype(["z", "unused", "007", "NA"])),
+        pd.Series(["b", " b", "a"], dtype="string"),
+        pd.Series([2, "a", 1.5]),
+    ],
+)
+def test_ids_keep_their_type_and_their_series(ids):
+    df = pd.DataFrame({"unique_id": ids.repeat(2), "ds": [1, 2] * 3, "y": np.repeat([0, 1, 2], 2)})
+    dataset = to_dataset(df)
+    table = dataset.table(dataset.panel.numbers, {}, {"y": [y[0] for y in dataset.panel]})
+    assert table["unique_id"].dtype == ids.dtype
+    assert table.sort_values("y")["unique_id"].tolist() == ids.tolist()
+    assert dataset.table(np.array([-1, 0]), {"ds": np.zeros(2)}, {}).isna().sum().tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("times", "following"),
+    [
+        (pd.period_range("2023-10", periods=3, freq="M"), pd.Period("2024-01", "M")),
+        (pd.period_range("2023Q1", periods=3, freq="Q-MAR"), pd.Period("2023Q4", "Q-MAR")),
+        ([dt.date(2024, 1, day) for day in (1, 2, 3)], dt.date(2024, 1, 4)),
+        (["2024-01-01", "2024-01-02", "2024-01-03"], pd.Timestamp("2024-01-04")),
+        ([1990, 1995, 2000], 2005),
+        ([202310, 202311, 202312], 202401),
+        (np.array([125, 126, 127], dtype=np.int8), 128),
+        (pd.date_range("2260", periods=3, freq="YS"), pd.Timestamp("2263")),
+    ],
+)
+def test_times_come_back_as_the_user_holds_them(times, following):
+    assert ahead(to_dataset(frame(times)), 1)["ds"].tolist() == [following]
+
+
+@pytest.mark.parametrize("id_type", [pl.String, pl.Categorical, pl.Int16, pl.Enum(["2", "1"])])
+@pytest.mark.parametrize("time_type", [pl.Date, pl.Datetime("ms", "Asia/Tokyo"), pl.Int32])
+def test_polars_in_polars_out(id_type, time_type):
+    df = pl.DataFrame(
+        {
+            "unique_id": ["2", "2", "1", "1"],
+            "ds": [dt.date(2024, 1, d) for d in (1, 2, 1, 2)],
+            "y": [1, 2, 3, None],
+        }
+    )
+    df = df.cast({"unique_id": id_type, "ds": time_type})
+    dataset = to_dataset(df)
+    table = dataset.table(
+        np.array([0, -1]), {"ds": dataset.panel.ends}, {"note": np.array(["a", None])}
+    )
+    assert table.dtypes[:2] == df.dtypes[:2]
+    assert table.rows() == [(df[3, 0], df[3, 1], "a"), (None, None, None)]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        [5, 6, 7],
+        np.array([5, 6, 7]),
+        pl.Series([5, 6, 7]),
+        pd.Series([5, 6, 7]),
+        pd.Series([7, 6, 5], pd.to_datetime(["2024-03", "2024-02", "2024-01"])),
+        pd.DataFrame({"Sales": [5, 6, 7]}, pd.period_range("2024-01", periods=3, freq="M")),
+        pd.DataFrame({"Date": ["2024-01", "2024-02", "2024-03"], "Sales": ["5", "6", "7"]}),
+        frame([1, 2, 3]).assign(y=[5, 6, 7]).set_index(["unique_id", "ds"]),
+        pd.DataFrame([[5, 6, 7]], ["a"], pd.date_range("2024", periods=3)),
+    ],
+)
+def test_other_containers(data):
+    assert to_dataset(data).panel.values.tolist() == [5, 6, 7]
+
+
+@pytest.mark.parametrize(
+    "data", ["sales.csv", np.ones((3, 2)), [], {"y": 1}, ["a", "b"], frame([1, None, 3])]
+)
+def test_what_is_no_series_is_refused(data):
+    with pytest.raises(InputError):
+        to_dataset(data)
+
+
+def test_step_numbers_have_no_season_unless_told():
+    assert kinds(to_dataset([1, 2, 3])) == ["no season"]
+    assert to_dataset([1, 2, 3], freq="monthly").panel.periods == (12,)
+    assert to_dataset([1, 2, 3], season_length=[168, 24]).panel.periods == (24, 168)
+    with pytest.raises(InputError, match="season_length="):
+        to_dataset([1, 2, 3], season_length=0)
+
+
+@pytest.fixture
+def priced():
+    days = pd.bdate_range("2024-01-01", periods=22)
+    return pd.concat(
+        [
+            frame(days, name, price=np.arange(22.0) + n, offer=True, town="x")
+            for n, name in enumerate("ab")
+        ]
+    )
+
+
+def test_regressors_and_covariates(priced):
+    assert to_dataset(priced).regressor_names == ("price", "offer")
+    dataset = to_dataset(priced.drop(index=3), regressors=["price"])
+    assert dataset.covariate_names == ("offer",)
+    assert dataset.panel.regressors[:5, 0].tolist() == [0, 1, 2, 2, 4]
+    assert np.isnan(dataset.panel.covariates[3, 0])
+
+
+def test_future_regressors_are_matched_by_id_and_date(priced):
+    dataset = to_dataset(priced[priced["y"] <= 20], regressors=["price"])
+    future = priced.drop(columns="y")[::-1]
+    assert dataset.with_future(future, 2).panel.future_regressors[..., 0].tolist() == [
+        [20, 21],
+        [21, 22],
+    ]
+    shared = future[future["unique_id"] == "a"].drop(columns="unique_id")
+    assert dataset.with_future(shared, 1).panel.future_regressors.ravel().tolist() == [20, 20]
+    for wrong, h, said in [
+        (future, 3, "'price' for series 'a' at 2024-01-31"),
+        (future[future["unique_id"] == "a"], 2, "series 'b'"),
+        (future.drop(columns="price"), 2, "'price'"),
+        (pd.concat([future, future]), 2, "two rows"),
+        (None, 2, "X_df="),
+    ]:
+        with pytest.raises(InputError, match=said):
+            dataset.with_future(wrong, h)
+
+
+def test_newer_data_is_read_on_the_same_calendar(priced):
+    dataset = to_dataset(priced[priced["y"] <= 20])
+    newer = dataset.like(priced[priced["y"] == 21])
+    assert (newer.panel.starts == dataset.panel.ends).all()
+    assert (newer.frequency, newer.panel.periods) == (dataset.frequency, (5,))
+    assert newer.regressor_names == dataset.regressor_names
+    for alias in ("h", "MS", "W-MON"):
+        with pytest.raises(InputError, match="daily"):
+            dataset.like(
+                frame(pd.date_range("2024-02-05", periods=9, freq=alias), price=1, offer=1)
+            )
+
+
+def test_state_is_plain_data_that_restores_the_dataset(priced):
+    priced["ds"] = priced["ds"].dt.tz_localize("Asia/Tokyo")
+    dataset = to_dataset(priced, regressors=["price"])
+    text = json.dumps(dataset.to_state(), default=lambda array: {"array": array.tolist()})
+    restored = Dataset.from_state(
+        json.loads(text, object_hook=lambda d: np.array(d["array"]) if "array" in d else d)
+    )
+    assert restored.panel.fingerprint == dataset.panel.fingerprint
+    pd.testing.assert_frame_equal(ahead(restored, 5), ahead(dataset, 5))
+
+
+def test_a_worker_uses_the_clock_without_pandas():
+    panel = to_dataset(frame(pd.date_range("2024-01-01", periods=9, freq="MS"))).panel
+    code = (
+        "import pickle, sys; p = pickle.load(sys.stdin.buffer);"
+        "print(p.clock.wall_times(p.ends)[0], 'pandas' in sys.modules)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code], input=pickle.dumps(panel), capture_output=True
+    )
+    assert done.stdout.split() == [b"2024-10-01T00:00:00", b"False"]
+
+
+@pytest.mark.parametrize("alias", ["min", "D", "MS"])
+def test_a_mistyped_year_is_refused(alias):
+    dates = pd.date_range("2024-01-01", periods=50, freq=alias).tolist()
+    dates[20] = dates[20].replace(year=2204)
+    with pytest.raises(InputError, match=r"2204.*row 20.*limit"):
+        to_dataset(frame(dates))
+
+
+def test_a_span_past_the_limit_is_refused():
+    with pytest.raises(InputError, match="limit of 50,000,000"):
+        to_dataset(frame([1, 2, 3, 10**12]))
+
+
+@pytest.mark.parametrize(
+    ("h", "n_series"), [(10**9, 1), (10**4, 10**6), (0, 1), (2.5, 1), (True, 1)]
+)
+def test_horizons_past_the_limits_are_refused(h, n_series):
+    with pytest.raises(InputError, match="h="):
+        check_horizon(h, n_series)
