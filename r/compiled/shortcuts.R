@@ -41,7 +41,7 @@ quick_is_constant <- function(x) {
 # R aligns two series by binding them into a matrix, even if their times are the same.
 quick_series_arithmetic <- function(e1, e2) {
   aligned <- missing(e2) || !all(nzchar(.Method)) ||
-    is.null(dim(e1)) && is.null(dim(e2)) && identical(attr(e1, "tsp"), attr(e2, "tsp"))
+    length(attributes(e1)) == 2 && identical(attributes(e1), attributes(e2))
   if (aligned) NextMethod() else get(.Generic, baseenv())(e1, e2)
 }
 

@@ -1,0 +1,147 @@
+"""Whole fits, compared field by field with stock R's."""
+
+import pytest
+
+from tests.rbridge.compiled import worker
+
+SHORT = "window(USAccDeaths, end = c(1976, 12))"
+TBATS = "use.parallel = FALSE"
+SIMPLE_TBATS = f"tbats(UKgas, {TBATS}, use.trend = FALSE, use.arma.errors = FALSE)"
+KERNELS = [
+    ("auto.arima(Nile)", "arima_kernel"),
+    ("ets(Nile)", "ets_kernel"),
+    (SIMPLE_TBATS, "tbats_kernel"),
+]
+
+
+def assert_same(outcome):
+    assert outcome["differences"] == []
+    assert outcome["warnings"] == outcome["stock_warnings"]
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "auto.arima(WWWusage)",
+        "auto.arima(lh, stepwise = FALSE, max.order = 3, ic = 'bic')",
+        "auto.arima(lynx, lambda = 0.3, biasadj = TRUE)",
+        "auto.arima(USAccDeaths)",
+        "auto.arima(UKgas, lambda = 'auto', approximation = TRUE)",
+        "auto.arima(Nile, method = 'CSS')",
+        "auto.arima(Nile, method = 'ML', d = 2)",
+        "auto.arima(LakeHuron, xreg = as.numeric(time(LakeHuron)) - 1920)",
+        "auto.arima(ldeaths, xreg = fourier(ldeaths, 4), seasonal = FALSE)",
+        "auto.arima(ts(rep(3, 20)))",
+        "auto.arima(ts(c(4, 1, 7)))",
+        "ets(Nile)",
+        "ets(UKgas)",
+        "ets(USAccDeaths, ic = 'bic')",
+        "ets(UKgas, model = 'ZZA', alpha = 0.2, damped = TRUE, phi = 0.9)",
+        "ets(UKgas, lambda = 0, opt.crit = 'mse')",
+        "ets(ts(c(5, 3, 6, 8, 7)))",
+        "hw(UKgas, h = 4, seasonal = 'multiplicative')",
+        "holt(airmiles, h = 4, damped = TRUE)",
+        "thetaf(USAccDeaths, h = 4)",
+        f"tbats({SHORT}, {TBATS})",
+        f"tbats(lynx, {TBATS}, use.trend = FALSE, biasadj = TRUE)",
+        f"tbats(msts(taylor[1:120 * 2], c(2, 24)) - 3e4, {TBATS}, use.trend = FALSE)",
+    ],
+)
+def test_a_compiled_fit_is_the_one_that_stock_r_returns(in_r, code):
+    outcome = in_r("both_engines", code=code)
+    assert (outcome["engine"], outcome["reason"]) == (["compiled"], [""])
+    assert_same(outcome)
+
+
+@pytest.mark.parametrize(
+    "code", ["ets(ts(Nile, frequency = 30))", "auto.arima(WWWusage, d = 3)"]
+)
+def test_rs_warnings_are_given_once(in_r, code):
+    outcome = in_r("both_engines", code=code)
+    assert outcome["engine"] == ["compiled"]
+    assert len(outcome["warnings"]) == 1
+    assert_same(outcome)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "ets(Nile - 900, model = 'MNN')",
+        "auto.arima(Nile, xreg = cbind(a = 1:100, b = 1:100))",
+        "auto.arima(Nile, ic = 'none')",
+    ],
+)
+def test_rs_errors_come_through_unchanged(in_r, code):
+    outcome = in_r("both_engines", code=code)
+    assert outcome["error"]
+    assert_same(outcome)
+
+
+@pytest.mark.parametrize(
+    ("code", "reason"),
+    [
+        ("ets(Nile, opt.crit = 'mae')", "opt.crit = mae"),
+        ("ets(Nile, bounds = 'usual')", "bounds = usual"),
+        ("ets(ts(Nile, frequency = 30), allow.multiplicative.trend = TRUE)", "multiplicative"),
+        ("auto.arima(Nile, kappa = 1e4)", "option kappa"),
+        ("auto.arima(replace(Nile, 9, NA))", "missing values"),
+        ("auto.arima(lh, xreg = replace(sin(1:48), 9, NA))", "missing values"),
+        (f"tbats(lh, {TBATS}, bc.lower = -1, use.trend = FALSE)", "Box-Cox powers"),
+    ],
+)
+def test_what_the_kernels_do_not_cover_is_left_to_stock_r(in_r, code, reason):
+    outcome = in_r("both_engines", code=code)
+    assert outcome["engine"] == ["stock"]
+    assert reason in outcome["reason"][0]
+    assert_same(outcome)
+
+
+@pytest.mark.parametrize("where", ["start", "optimum"])
+@pytest.mark.parametrize(("code", "kernel"), KERNELS)
+def test_a_kernel_that_disagrees_with_r_is_not_used(in_r, code, kernel, where):
+    outcome = in_r("with_wrong_kernel", code=code, kernel=kernel, where=where)
+    assert outcome["engine"] == ["stock"]
+    assert f"at the {where}" in outcome["reason"][0]
+    assert_same(outcome)
+
+
+@pytest.mark.parametrize(("code", "kernel"), KERNELS)
+def test_changed_internals_do_not_pass_for_a_model_that_failed(in_r, code, kernel):
+    outcome = in_r("with_changed_internals", code=code, kernel=kernel)
+    assert "not as expected" in outcome["reason"][0]
+    assert_same(outcome)
+
+
+@pytest.mark.parametrize("version", ["8.19", "9.0.3", "10.0"])
+def test_an_unknown_version_of_forecast_runs_as_stock_r(in_r, version):
+    outcome = in_r("with_version", code="ets(Nile)", name="ets", version=version)
+    assert outcome["engine"] == ["stock"]
+    assert version in outcome["reason"][0]
+
+
+def test_a_failure_to_compile_means_stock_r_with_the_reason(r_process):
+    outcome = r_process.submit(worker.install_without_a_compiler).result()
+    assert outcome["engine"] == ["stock"]
+    assert "no LLVM" in outcome["reason"][0]
+    assert_same(outcome)
+
+
+def test_the_packages_own_functions_stay_as_they_are(in_r):
+    assert in_r("stock_functions_are_untouched")[0]
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "(function(x = c('aa', 'b')) match.arg(x))()",
+        "(function(x = c('aa', 'b')) match.arg(x))('a')",
+        "(function(x = c('aa', 'b')) match.arg(x))(NULL)",
+        "(function(x = c('aa', 'b')) match.arg(x, several.ok = TRUE))()",
+        "list(head(3:9, 1), tail(3:9, 1), head(3:9, 2), tail(Nile, 1), head(integer(), 1))",
+        "list(na.omit(c(1, NA)), na.omit(diag(2)))",
+        "lapply(list(1:3, c(1, 1 + 1e-9), c(0, 1e-9), c(1, 1 + 1e-7), c(1, NA), 2), is.constant)",
+        "list(Nile - Nile, 2 * Nile, -Nile, Nile / stats::lag(Nile, 1), Nile > 900)",
+    ],
+)
+def test_shortcuts_answer_as_the_functions_that_they_replace(in_r, code):
+    assert in_r("shortcut_agrees", code=code)[0]
