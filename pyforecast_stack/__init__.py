@@ -19,7 +19,10 @@ if TYPE_CHECKING:
         InputError,
         SetupError,
     )
+    from pyforecast_stack.evaluation.ranks import compare_with_best, friedman_test, oracle_study
     from pyforecast_stack.evaluation.scores import evaluate
+    from pyforecast_stack.evaluation.stationarity import kpss_shares
+    from pyforecast_stack.features.table import extract_features
     from pyforecast_stack.fitted import Fitted
     from pyforecast_stack.models.base import LocalModel, Series, SeriesForecast
     from pyforecast_stack.models.baselines import (
@@ -34,42 +37,66 @@ if TYPE_CHECKING:
         SeasonalNaive,
         Theta,
     )
+    from pyforecast_stack.models.boosted import LightGBM
     from pyforecast_stack.models.custom import PythonFunction, RFunction, StatsForecastModel
     from pyforecast_stack.models.dhr import DHR
+    from pyforecast_stack.models.lags import LagRegression, SeasonalAverage
+    from pyforecast_stack.models.networks.lstm import LSTM
+    from pyforecast_stack.models.networks.mlp import MLP
     from pyforecast_stack.models.simple import Croston, Naive2
-    from pyforecast_stack.presets import Auto
+    from pyforecast_stack.planning import plan, train_combiner
+    from pyforecast_stack.presets.auto import Auto
+    from pyforecast_stack.presets.papers import Demand, OriginalFFORMA, Weekly
     from pyforecast_stack.saving import load
     from pyforecast_stack.stacking.averages import Mean, Median
     from pyforecast_stack.stacking.combiner import Candidates, Combiner, Validation
+    from pyforecast_stack.stacking.fforma import FFORMA
+    from pyforecast_stack.stacking.greedy import Greedy
     from pyforecast_stack.stacking.lasso import Lasso
+    from pyforecast_stack.stacking.pretrained import Pretrained
+    from pyforecast_stack.stacking.ranked import Best, InverseError, Top
+    from pyforecast_stack.stacking.selector import ForestSelector
     from pyforecast_stack.stacking.stack import Stack
 
 __all__ = [
     "ARIMA",
     "DHR",
     "ETS",
+    "FFORMA",
+    "LSTM",
+    "MLP",
     "NNETAR",
     "STLM",
     "TBATS",
     "Auto",
+    "Best",
     "Candidates",
     "Combiner",
     "Croston",
+    "Demand",
     "Drift",
     "FitError",
     "Fitted",
     "ForecastError",
     "ForecastWarning",
+    "ForestSelector",
+    "Greedy",
     "HoltWinters",
     "InputError",
+    "InverseError",
+    "LagRegression",
     "Lasso",
+    "LightGBM",
     "LocalModel",
     "Mean",
     "Median",
     "Naive",
     "Naive2",
+    "OriginalFFORMA",
+    "Pretrained",
     "PythonFunction",
     "RFunction",
+    "SeasonalAverage",
     "SeasonalNaive",
     "Series",
     "SeriesForecast",
@@ -77,14 +104,23 @@ __all__ = [
     "Stack",
     "StatsForecastModel",
     "Theta",
+    "Top",
     "Validation",
+    "Weekly",
     "__version__",
+    "compare_with_best",
     "cross_validate",
     "evaluate",
+    "extract_features",
     "fit",
     "forecast",
+    "friedman_test",
+    "kpss_shares",
     "load",
+    "oracle_study",
+    "plan",
     "read_series",
+    "train_combiner",
 ]
 
 

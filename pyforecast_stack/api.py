@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
 from pyforecast_stack.data.dataset import Dataset, to_dataset
 from pyforecast_stack.data.frames import to_pandas
 from pyforecast_stack.data.limits import check_horizon
-from pyforecast_stack.evaluation.backtest import backtest
+from pyforecast_stack.errors import InputError
+from pyforecast_stack.evaluation.backtest import Backtest, backtest
 from pyforecast_stack.evaluation.diagnostics import naming_series, notes_on
 from pyforecast_stack.execution.run import Note, Run
 from pyforecast_stack.fitted import Fitted, Learned, check_levels, warn_about
-from pyforecast_stack.models.base import Request
+from pyforecast_stack.models.base import Model, Request
 from pyforecast_stack.models.fitting import learn
 from pyforecast_stack.models.names import as_models
 
@@ -31,6 +34,7 @@ class Options(TypedDict, total=False):
     executor: str
     cache: str | os.PathLike[str] | None
     progress: bool | None
+    time_limit: float | None
     fit_timeout: float | None
     fallback: bool
     compiled: bool
@@ -75,6 +79,8 @@ def forecast(
         A folder that keeps each fit, so that it is never done again.
     progress : bool, optional
         Whether to show a progress bar; by default only on a terminal.
+    time_limit : float, optional
+        Seconds for the whole call, with the model ``auto``.
     fit_timeout : float or None, default 600
         Seconds after which one fit to one series is stopped.
     fallback : bool, default True
@@ -119,6 +125,7 @@ def fit(
     needs_future = any(one.uses_regressors for one in fitted._learned.models)
     if not (needs_future and panel.regressors is not None and panel.future_regressors is None):
         fitted._fits()
+    fitted._run.deadline = math.inf
     fitted._warn()
     return fitted
 
@@ -151,17 +158,31 @@ def cross_validate(
     DataFrame
         As `forecast`, with ``cutoff`` and the actual ``y``. Missing actuals have no row.
     """
-    models, request = as_models(model), Request(h, check_levels(level))
+    done = run_backtest(df, h, model, n_windows, step_size, level, X_df, options)
+    warn_about(done.run.notes, done.run.notes, done.dataset, stacklevel=3)
+    return done.table
+
+
+def run_backtest(
+    df: Any,
+    h: int,
+    model: Any,
+    n_windows: int,
+    step_size: int | None,
+    level: Levels,
+    X_df: Any,
+    options: Options,
+) -> Backtest:
+    """`cross_validate` without the warning."""
+    models, request = choose_models(model, options), Request(h, check_levels(level))
     dataset, run = prepare(df, h, X_df, options)
     with naming_series(dataset):
-        table = backtest(dataset, models, request, n_windows, step_size, run)
-    warn_about(run.notes, run.notes, dataset, stacklevel=3)
-    return table
+        return backtest(dataset, models, request, n_windows, step_size, run)
 
 
 def train(df: Any, h: int, model: Any, level: Levels, X_df: Any, options: Options) -> Fitted:
     """`fit` without the local models' last fits, and without the warning."""
-    models, levels = as_models(model), check_levels(level)
+    models, levels = choose_models(model, options), check_levels(level)
     dataset, run = prepare(df, h, X_df, options)
     if X_df is not None:
         dataset = dataset.with_future(X_df, h)
@@ -171,6 +192,17 @@ def train(df: Any, h: int, model: Any, level: Levels, X_df: Any, options: Option
     return Fitted(Learned(dataset, int(h), models, states, levels), run)
 
 
+def choose_models(model: Any, options: Options) -> tuple[Model, ...]:
+    """The models, with the call's time limit given to those that take one."""
+    models, limit = as_models(model), options.get("time_limit")
+    if limit is None:
+        return models
+    if not any(hasattr(one, "time_limit") for one in models):
+        raise InputError("`time_limit=` is for the model auto. For others, use `fit_timeout=`.")
+    changes: Any = {"time_limit": limit}
+    return tuple(replace(one, **changes) if hasattr(one, "time_limit") else one for one in models)
+
+
 def prepare(df: Any, h: int, X_df: Any, options: Options) -> tuple[Dataset, Run]:
     """The checked table, and a run that starts with the notes on it."""
     if unknown := sorted(set(options) - set(Options.__annotations__)):
@@ -178,7 +210,7 @@ def prepare(df: Any, h: int, X_df: Any, options: Options) -> tuple[Dataset, Run]
         raise TypeError(
             f"Unexpected keyword {unknown[0]!r}. The keywords are: level, X_df, {known}."
         )
-    settings: dict[str, Any] = dict(options)
+    settings: dict[str, Any] = {key: value for key, value in options.items() if key != "time_limit"}
     reading = {key: settings.pop(key, None) for key in ("freq", "season_length", "regressors")}
     run = Run(**settings)
     check_horizon(h)

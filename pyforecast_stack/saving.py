@@ -50,9 +50,7 @@ def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
             }
         )
     except TypeError as error:
-        raise InputError(
-            f"The model cannot be saved: {error}. Have learn() return numbers, text and arrays."
-        ) from None
+        raise InputError(f"The model cannot be saved: {str(error).rstrip('.')}.") from None
     manifest = {"format": FORMAT, "version": FORMAT_VERSION, "written_by": __version__}
     try:
         with (

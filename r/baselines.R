@@ -3,7 +3,7 @@
 
 baseline_theta <- function(y, h, level, xreg, newxreg, fit, additive, seasonal = FALSE) {
   if (!additive) {
-    return(forecast::thetaf(y, h = h, level = level))
+    return(fit("thetaf", y, h = h, level = level))
   }
   season <- numeric(length(y) + h)
   if (seasonal) {
@@ -11,7 +11,7 @@ baseline_theta <- function(y, h, level, xreg, newxreg, fit, additive, seasonal =
     season <- rep_len(decompose(whole)$figure, length(season))
   }
   past <- seq_along(y)
-  result <- forecast::thetaf(ts(as.numeric(y) - season[past]), h = h, level = level)
+  result <- fit("thetaf", ts(as.numeric(y) - season[past]), h = h, level = level)
   for (part in c("mean", "lower", "upper")) {
     result[[part]] <- result[[part]] + season[-past]
   }
@@ -80,11 +80,24 @@ baseline_nnetar <- function(y, h, level, xreg, newxreg, fit, ..., npaths = 1000)
   forecast::forecast(model, h = h, xreg = newxreg, PI = TRUE, level = level, npaths = npaths)
 }
 
-baseline_holt_winters <- function(y, h, level, xreg, newxreg, fit, ..., seasonal, gamma = NULL) {
-  if (frequency(y) == 1) {
-    return(forecast::holt(y, h = h, level = level, ...))
+baseline_holt_winters <- function(y, h, level, xreg, newxreg, fit, ..., seasonal, trend, classic,
+                                  gamma = NULL) {
+  if (classic) {
+    return(classic_holt_winters(y, h, level, seasonal, trend, gamma = gamma, ...))
   }
-  forecast::hw(y, h = h, level = level, seasonal = seasonal, gamma = gamma, ...)
+  if (frequency(y) == 1) {
+    return(fit("holt", y, h = h, level = level, ...))
+  }
+  fit("hw", y, h = h, level = level, seasonal = seasonal, gamma = gamma, ...)
+}
+
+classic_holt_winters <- function(y, h, level, seasonal, trend, alpha = NULL, beta = NULL, gamma) {
+  y <- ts(as.numeric(y), frequency = round(frequency(y)))
+  model <- HoltWinters(y,
+    alpha = alpha, beta = if (trend) beta else FALSE,
+    gamma = if (frequency(y) > 1) gamma else FALSE, seasonal = seasonal
+  )
+  forecast::forecast(model, h = h, level = level)
 }
 
 baseline_naive <- function(y, h, level, xreg, newxreg, fit, ...) {
@@ -104,6 +117,9 @@ baseline_drift <- function(y, h, level, xreg, newxreg, fit, ...) {
 }
 
 baseline_r_function <- function(y, h, level, xreg, newxreg, fit, code, arguments) {
+  # The user's loops deserve the compiler that the session otherwise does without.
+  before <- compiler::enableJIT(3)
+  on.exit(compiler::enableJIT(before))
   own <- match.fun(eval(parse(text = code), new.env(parent = globalenv())))
   offered <- alist(level = level, xreg = xreg, newxreg = newxreg)
   if (length(level) == 0) {

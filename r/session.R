@@ -1,6 +1,8 @@
 # The entry point for every call from Python. Files in this folder only define functions.
 
 prepare_session <- function() {
+  # Packages come compiled, and compiling our short functions costs more than it saves.
+  compiler::enableJIT(0)
   for (package in c("methods", "datasets", "grDevices", "graphics", "stats")) {
     library(package, character.only = TRUE)
   }

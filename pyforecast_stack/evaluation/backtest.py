@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,15 @@ from pyforecast_stack.models.windows import Window, validation_windows
 from pyforecast_stack.stacking.assessment import assess, with_intervals
 
 
+class Backtest(NamedTuple):
+    """The forecasts beside the actuals, and each model as it was trained for the latest window."""
+
+    table: Any
+    latest: list[Job]
+    dataset: Dataset
+    run: Run
+
+
 def backtest(
     dataset: Dataset,
     models: Sequence[Model],
@@ -24,9 +33,10 @@ def backtest(
     n_windows: int,
     step_size: int | None,
     run: Run,
-) -> Any:
+) -> Backtest:
     """Fit every model before each window, and lay its forecasts beside what happened."""
     h, windows = request.h, _windows(dataset, request.h, n_windows, step_size, run)
+    run.parts = len(windows)
     jobs = [
         Job(resolved, learn(resolved, history, h, run), history, request)
         for _, history, _ in windows
@@ -43,7 +53,7 @@ def backtest(
     actuals = np.concatenate([window.actuals.ravel() for window in windows])
     order = np.lexsort((positions, cutoffs, numbers))
     order = order[~np.isnan(actuals[order])]
-    return dataset.table(
+    table = dataset.table(
         numbers[order],
         {"ds": positions[order], "cutoff": cutoffs[order]},
         {
@@ -51,6 +61,7 @@ def backtest(
             **{name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]},
         },
     )
+    return Backtest(table, jobs[-len(models) :], dataset, run)
 
 
 def forecast_columns(

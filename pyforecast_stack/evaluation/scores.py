@@ -67,11 +67,7 @@ def score(
     statistic: str = "mean",
 ) -> Any:
     """`evaluate` for data that has been read."""
-    names = check_metrics(metrics)
-    if by not in (None, "series", "step") or statistic not in ("mean", "median"):
-        raise InputError(
-            "`by=` must be None, 'series' or 'step', and statistic 'mean' or 'median'."
-        )
+    names = check_request(metrics, by, statistic)
     cases = to_cases(forecasts, dataset)
     if not cases.models:
         raise InputError("The forecasts have no model's column. Pass the table of forecasts first.")
@@ -88,8 +84,14 @@ def score(
     return dataset.frame(steps | columns)
 
 
-def check_metrics(metrics: str | Sequence[str]) -> list[str]:
+def check_request(
+    metrics: str | Sequence[str], by: str | None, statistic: str = "mean"
+) -> list[str]:
     """The metrics' names in lower case."""
+    if by not in (None, "series", "step"):
+        raise InputError(f"`by=` is {by!r}. Use 'series' or 'step', or leave it out.")
+    if statistic not in ("mean", "median"):
+        raise InputError(f"`statistic=` is {statistic!r}. Use 'mean' or 'median'.")
     names = [str(name).lower() for name in ([metrics] if isinstance(metrics, str) else metrics)]
     if not names or (unknown := set(names) - set(METRICS)):
         cause = f"There is no metric {min(unknown)!r}." if names else "No metric was named."

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import copy
+import math
 import os
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -67,6 +69,11 @@ class Run:
         self._executor = choose_executor(self.executor, self.n_jobs)
         self._cache = None if self.cache is None else Cache(self.cache)
         self._cache_failed = False
+        #: The time of `time.monotonic` after which no more local fits start.
+        self.deadline = math.inf
+        #: Into how many equal parts, such as backtest windows, a time limit is divided.
+        self.parts = 1
+        self.started = time.monotonic()
 
     def note(self, model: str, panel: Panel, index: int | None, kind: str, message: str) -> None:
         """Record an event for the series ``panel[index]``, or for the whole panel."""
@@ -126,9 +133,10 @@ class Run:
             return
         try:
             self._cache.put(key, entry)
-        except OSError as error:
+        except (OSError, TypeError) as error:
             if not self._cache_failed:
-                message = f"Some fits were not cached in {self.cache}: {error.strerror}."
+                cause = getattr(error, "strerror", None) or str(error).rstrip(".")
+                message = f"Some fits were not cached in {self.cache}: {cause}."
                 self.notes.append(Note(-1, "", 0, "cache", message))
             self._cache_failed = True
 

@@ -49,6 +49,10 @@ class Theta(RModel):
 
     decomposition: str = "multiplicative"
 
+    @property
+    def r_functions(self) -> tuple[str, ...]:
+        return ("thetaf",)
+
     def check(self) -> None:
         self.check_choice("decomposition", "multiplicative", "additive", "auto")
 
@@ -105,8 +109,8 @@ class ETS(BoxCoxModel):
     allow_multiplicative_trend: bool | None = None
 
     @property
-    def r_function(self) -> str:
-        return "ets"
+    def r_functions(self) -> tuple[str, ...]:
+        return ("ets",)
 
     def check(self) -> None:
         super().check()
@@ -147,8 +151,8 @@ class ArimaSearch(BoxCoxModel):
     allowmean: bool | None = None
 
     @property
-    def r_function(self) -> str | None:
-        return "auto.arima"
+    def r_functions(self) -> tuple[str, ...]:
+        return ("auto.arima",)
 
     @property
     def uses_regressors(self) -> bool:
@@ -193,8 +197,8 @@ class ARIMA(ArimaSearch):
     seasonal_test: str | None = None
 
     @property
-    def r_function(self) -> str | None:
-        return None if self.order else "auto.arima"
+    def r_functions(self) -> tuple[str, ...]:
+        return () if self.order else ("auto.arima",)
 
     def check(self) -> None:
         super().check()
@@ -232,8 +236,8 @@ class TBATS(RModel):
     biasadj: bool | None = None
 
     @property
-    def r_function(self) -> str:
-        return "tbats"
+    def r_functions(self) -> tuple[str, ...]:
+        return ("tbats",)
 
 
 @dataclass(frozen=True)
@@ -258,8 +262,8 @@ class STLM(BoxCoxModel):
     allow_multiplicative_trend: bool | None = None
 
     @property
-    def r_function(self) -> str | None:
-        return {"ets": "ets", "arima": "auto.arima"}.get(self.method)
+    def r_functions(self) -> tuple[str, ...]:
+        return {"ets": ("ets",), "arima": ("auto.arima",), "ar": ()}[self.method]
 
     @property
     def uses_regressors(self) -> bool:
@@ -312,17 +316,20 @@ class NNETAR(RModel):
 class HoltWinters(BoxCoxModel):
     """The Holt–Winters method, as ``forecast::hw`` computes it.
 
-    Without seasons it is ``forecast::holt``. For periods above 24, which R cannot optimise
-    starting values for, it uses ``initial="simple"`` and reports that.
+    Without seasons it is ``forecast::holt``. ``hw`` refuses periods above 24, so for those it is
+    ``stats::HoltWinters``, which takes only `seasonal`, `trend` and the smoothing parameters.
 
     Parameters
     ----------
     seasonal : {"additive", "multiplicative"}
+    trend : bool
+        False leaves out the trend, which also needs ``stats::HoltWinters``.
     """
 
     name: ClassVar[str] = "holt_winters"
 
     seasonal: str = "additive"
+    trend: bool = True
     damped: bool | None = None
     initial: str | None = None
     exponential: bool | None = None
@@ -331,6 +338,10 @@ class HoltWinters(BoxCoxModel):
     gamma: float | None = None
     phi: float | None = None
 
+    @property
+    def r_functions(self) -> tuple[str, ...]:
+        return ("hw", "holt") if self.trend else ()
+
     def check(self) -> None:
         super().check()
         self.check_choice("seasonal", "additive", "multiplicative")
@@ -338,10 +349,15 @@ class HoltWinters(BoxCoxModel):
 
     def r_settings(self, series: Series, notes: list[tuple[str, str]]) -> dict[str, Any]:
         settings = super().r_settings(series, notes)
-        if series.periods[0] > 24 and self.initial != "simple" and not self.damped:
-            notes.append(("repair", "Used simple starting values, as the period is above 24."))
-            settings["initial"] = "simple"
-        return settings
+        classic = not self.trend or (series.periods[0] > 24 and self.initial != "simple")
+        if classic and set(settings) - {"seasonal", "trend", "alpha", "beta", "gamma"}:
+            raise InputError(
+                "Without a trend or with a period above 24, HoltWinters takes only seasonal, "
+                "trend, alpha, beta and gamma. Leave out the rest."
+            )
+        if classic and self.trend:
+            notes.append(("repair", "Used stats::HoltWinters, as hw() refuses periods above 24."))
+        return settings | {"classic": classic}
 
 
 @dataclass(frozen=True)

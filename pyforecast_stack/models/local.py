@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,7 +22,7 @@ from pyforecast_stack.models.simple import fallback_forecast
 from pyforecast_stack.storage.parameters import describe
 from pyforecast_stack.storage.trees import digest
 
-_warmed: set[tuple[type, str | None, bool]] = set()
+_warmed: set[tuple[type, tuple[str, ...], bool]] = set()
 
 
 class LocalJob(NamedTuple):
@@ -114,9 +115,16 @@ def forecast_locally(jobs: Sequence[LocalJob], run: Run) -> list[Forecasts]:
     for place, result in run.each(_fit, ordered, label[:50], timeout=run.fit_timeout):
         key = keys[place]
         fit = result if isinstance(result, Failure) else _Fit(tasks[key].levels, result)
-        _keep(key, fit, run)
+        _keep(key, fit, run, any(output.job.request.fitted for output, _ in waiting[key]))
         for output, index in waiting.pop(key):
             output.write(index, fit)
+        if time.monotonic() > run.deadline:
+            break
+    late = Failure("timeout", "the call's time limit was reached")
+    for key, places in waiting.items():
+        run.memory[key] = late
+        for output, index in places:
+            output.write(index, late)
     return [output.forecasts for output in outputs]
 
 
@@ -179,7 +187,7 @@ def _recall(key: str, request: Request, run: Run) -> _Fit | Failure | None:
     return _Fit(tuple(entry["levels"]), SeriesForecast(**entry["forecast"]))
 
 
-def _keep(key: str, fit: _Fit | Failure, run: Run) -> None:
+def _keep(key: str, fit: _Fit | Failure, run: Run, with_fitted: bool) -> None:
     if isinstance(fit, Failure):
         run.memory[key] = fit
         # The model would refuse the same series again. Any other failure may be the machine's.
@@ -188,11 +196,12 @@ def _keep(key: str, fit: _Fit | Failure, run: Run) -> None:
         return
     run.store(key, {"levels": fit.levels, "forecast": vars(fit.forecast)})
     # Fitted values are as large as the data, for every member and window.
-    run.memory[key] = _Fit(fit.levels, replace(fit.forecast, fitted=None), has_fitted=False)
+    slim = _Fit(fit.levels, replace(fit.forecast, fitted=None), has_fitted=False)
+    run.memory[key] = fit if with_fitted else slim
 
 
 def _fit(task: _Task) -> SeriesForecast:
-    setup = (type(task.model), getattr(task.model, "r_function", None), task.series.compiled)
+    setup = (type(task.model), getattr(task.model, "r_functions", ()), task.series.compiled)
     if setup not in _warmed:
         with untimed():
             task.model.warm_up(task.series.compiled)

@@ -42,9 +42,9 @@ class RModel(LocalModel):
     scale_sensitive: ClassVar[bool] = True
 
     @property
-    def r_function(self) -> str | None:
-        """The function of ``forecast`` that it fits with, if that has a compiled objective."""
-        return None
+    def r_functions(self) -> tuple[str, ...]:
+        """The functions of ``forecast`` with compiled objectives that it may fit with."""
+        return ()
 
     @property
     def free_levels(self) -> tuple[float, ...]:
@@ -53,10 +53,10 @@ class RModel(LocalModel):
     def warm_up(self, compiled: bool) -> None:
         for package in self.r_packages:
             session.require(package)
-        if compiled and self.r_function:
+        for name in self.r_functions if compiled else ():
             from pyforecast_stack.rbridge.compiled import install
 
-            install(self.r_function)
+            install(name)
 
     def r_settings(self, series: Series, notes: list[tuple[str, str]]) -> dict[str, Any]:
         """The arguments of its R function for this series. Any change to them goes in `notes`."""

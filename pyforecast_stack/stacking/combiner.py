@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -72,13 +73,12 @@ class Validation(Candidates):
     def errors(self, loss: str, forecasts: FloatArray | None = None) -> FloatArray:
         """The loss of each row and member, or of other `forecasts` shaped (rows, h, any).
 
-        ``"owa"`` averages sMAPE and MASE, each relative to the members' mean.
+        ``"owa"`` averages sMAPE and MASE, each relative to the median member's.
         """
         forecasts = self.forecasts if forecasts is None else forecasts
         if loss == "owa":
             parts = [
-                self.errors(part, forecasts) / (self.errors(part).mean() or 1.0)
-                for part in ("smape", "mase")
+                self.errors(part, forecasts) / usual for part, usual in self._usual_errors.items()
             ]
             return (parts[0] + parts[1]) / 2
         measure = getattr(metrics, "mae" if loss == "mase" else loss)
@@ -87,12 +87,24 @@ class Validation(Candidates):
         )
         return errors / self.scales[:, None] if loss == "mase" else errors
 
+    @cached_property
+    def _usual_errors(self) -> dict[str, float]:
+        return {
+            part: float(np.median(self.errors(part).mean(axis=0))) or 1.0
+            for part in ("smape", "mase")
+        }
+
 
 @dataclass(frozen=True)
 class Combiner(Parameters):
     """Turns members' forecasts into one. Subclasses write `weights`, or else `combine`."""
 
     name: ClassVar[str] = "combiner"
+
+    @property
+    def column(self) -> str:
+        """A short name for its result."""
+        return self.name
 
     @property
     def learns(self) -> bool:

@@ -93,7 +93,7 @@ class Stack(Model):
     def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
         members = self._forecast_members([(state["members"], panel)], request, run)[0]
         combined = self.combine(state["combiner"], self._gather(panel, members, run))
-        description = f"{self.combiner.name} of {', '.join(members)}"
+        description = f"{self.combiner.column} of {', '.join(members)}"
         return Forecasts(
             floor_at_zero(combined, panel), descriptions=[description] * len(panel), members=members
         )
@@ -106,6 +106,10 @@ class Stack(Model):
             for name, table in fitting.explain(member, member_state, panel, run).items():
                 tables[f"{member.label}.{name}"] = table
         return tables
+
+    def named_for_combiner(self) -> Stack:
+        """With its combiner's name as its column, as suits a member of a second layer."""
+        return replace(self, alias=self.combiner.column)
 
     def windows(self, panel: Panel, h: int) -> list[Window]:
         """Its validation windows in this panel, the latest first."""

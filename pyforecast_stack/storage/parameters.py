@@ -72,7 +72,7 @@ class Parameters:
 
 def describe(value: Any) -> Any:
     """Plain data that identifies `value`. The user's code appears as a name and a digest."""
-    if value is None or isinstance(value, str | int | float | np.generic | np.ndarray):
+    if value is None or isinstance(value, str | bytes | int | float | np.generic | np.ndarray):
         return value
     if isinstance(value, list | tuple):
         return (

@@ -33,7 +33,8 @@ def flatten(tree: Any) -> tuple[str, bytes]:
             return value.item()
         if isinstance(value, Mapping):
             return dict(value)
-        raise TypeError(f"a {type(value).__name__} is not plain data")
+        refusal = f"a {type(value).__name__} is not plain data. Learn only numbers, text and arrays"
+        raise TypeError(getattr(value, "refusal", refusal))
 
     return json.dumps(tree, default=encode, separators=(",", ":")), bytes(block)
 

@@ -1,0 +1,3 @@
+from pyforecast_stack.cli.main import main
+
+main()

@@ -1,0 +1,164 @@
+"""The commands ``forecast`` and ``backtest``."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pyforecast_stack.cli import options
+from pyforecast_stack.cli.reading import ReadFlags, read_input, respell, with_read_options
+from pyforecast_stack.errors import InputError
+
+if TYPE_CHECKING:
+    from pyforecast_stack.data.dataset import Dataset
+    from pyforecast_stack.execution.run import Run
+
+Horizon = typer.Option("--horizon", "-h", metavar="STEPS", help="How far to forecast.")
+
+
+@with_read_options
+def forecast(
+    file: options.File,
+    reading: ReadFlags,
+    horizon: Annotated[int | None, Horizon] = None,
+    model: options.Models = None,
+    level: options.Levels = None,
+    output: options.Output = None,
+    report: options.Report = None,
+    diagnostics: options.Diagnostics = None,
+    save: Annotated[Path | None, typer.Option(help="Save the trained model.")] = None,
+    load: Annotated[
+        Path | None, typer.Option(help="Apply a saved model instead of training.")
+    ] = None,
+    time_limit: options.TimeLimit = None,
+    seed: options.Seed = 0,
+    n_jobs: options.Jobs = None,
+    executor: options.Executor = "local",
+    cache: options.Cache = None,
+    fit_timeout: options.FitTimeout = 600,
+    fallback: options.Fallback = True,
+    compiled: options.Compiled = True,
+    progress: options.Progress = None,
+) -> None:
+    """Forecast every series of a file. The model is auto unless one is named."""
+    from pyforecast_stack import api, saving
+    from pyforecast_stack.data.limits import check_horizon
+    from pyforecast_stack.data.writing import write_table
+    from pyforecast_stack.models.names import as_models
+
+    _check_outputs([file, load, reading.given.get("X_df")], [output, diagnostics], [report, save])
+    where: Any = {"n_jobs": n_jobs, "executor": executor, "cache": cache, "progress": progress}
+    if load is None:
+        if horizon is None:
+            raise InputError("Say how many steps to forecast with --horizon.")
+        check_horizon(horizon)
+        models = as_models(model or "auto")
+        data = read_input(file, reading)
+        how = {"seed": seed, "fit_timeout": fit_timeout, "fallback": fallback, "compiled": compiled}
+        settings = where | how | data.keywords | {"time_limit": time_limit}
+        fitted = api.train(data.df, horizon, models, level, data.X_df, settings)
+        table = fitted._predict(None, None)
+    else:
+        saved = saving.load(load, **where)
+        if model or horizon not in (None, saved.h):
+            raise InputError(
+                f"{load} has its own model and a horizon of {saved.h}. Leave out --model and "
+                "--horizon, or leave out --load to train anew."
+            )
+        if names := saved._dataset.regressor_names:
+            reading = ReadFlags({"regressors": list(names)} | reading.given)
+        data = read_input(file, reading)
+        fitted = saved.with_history(data.df)
+        table = fitted._predict(level, data.X_df)
+    write_table(table, output)
+    if save:
+        fitted.save(save)
+    if report:
+        from pyforecast_stack.report.page import forecast_report
+
+        forecast_report(fitted, table, report, [data.account, *data.notes])
+    _finish(fitted._dataset, fitted._run, diagnostics, [output, save, report])
+
+
+@with_read_options
+def backtest(
+    file: options.File,
+    reading: ReadFlags,
+    horizon: Annotated[int, Horizon],
+    model: options.Models = None,
+    n_windows: Annotated[int, typer.Option(help="How many windows to hold out.")] = 1,
+    step_size: Annotated[int | None, typer.Option(help="Steps between the windows.")] = None,
+    metric: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Repeatable: smape, mase, owa, rmse, ..."),
+    ] = None,
+    by: Annotated[str | None, typer.Option(metavar="series|step", help="Score each apart.")] = None,
+    level: options.Levels = None,
+    output: options.Output = None,
+    forecasts: Annotated[Path | None, typer.Option(help="Write the windows' forecasts.")] = None,
+    report: options.Report = None,
+    diagnostics: options.Diagnostics = None,
+    time_limit: options.TimeLimit = None,
+    seed: options.Seed = 0,
+    n_jobs: options.Jobs = None,
+    executor: options.Executor = "local",
+    cache: options.Cache = None,
+    fit_timeout: options.FitTimeout = 600,
+    fallback: options.Fallback = True,
+    compiled: options.Compiled = True,
+    progress: options.Progress = None,
+) -> None:
+    """Score models on the last values of each series: auto and snaive unless others are named."""
+    from pyforecast_stack import api
+    from pyforecast_stack.data.writing import write_table
+    from pyforecast_stack.evaluation.scores import check_request, score
+    from pyforecast_stack.models.names import as_models
+
+    _check_outputs([file], [output, forecasts, diagnostics], [report])
+    metrics = metric or ["smape", "mase", *(["coverage", "msis"] if level else [])]
+    if {"coverage", "msis"} & set(check_request(metrics, by)) and not level:
+        raise InputError("coverage and msis need intervals. Add --level 80.")
+    models = as_models(model or ["auto", "snaive"])
+    data = read_input(file, reading)
+    where = {"n_jobs": n_jobs, "executor": executor, "cache": cache, "progress": progress}
+    how = {"seed": seed, "fit_timeout": fit_timeout, "fallback": fallback, "compiled": compiled}
+    settings: Any = where | how | data.keywords | {"time_limit": time_limit}
+    done = api.run_backtest(data.df, horizon, models, n_windows, step_size, level, None, settings)
+    if forecasts:
+        write_table(done.table, forecasts)
+    write_table(score(done.table, done.dataset, metrics, by=by), output)
+    if report:
+        from pyforecast_stack.report.page import backtest_report
+
+        backtest_report(done, report, [data.account, *data.notes])
+    _finish(done.dataset, done.run, diagnostics, [output, forecasts, report])
+
+
+def _check_outputs(inputs: list[Any], tables: list[Path | None], others: list[Path | None]) -> None:
+    from pyforecast_stack.data.writing import check_writable
+
+    outputs = [path for path in tables + others if path is not None]
+    for path in outputs:
+        check_writable(path, inputs, table=path in tables)
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise InputError("Two outputs have the same path. Give each a file of its own.")
+
+
+def _finish(dataset: Dataset, run: Run, diagnostics: Path | None, written: list[Any]) -> None:
+    from pyforecast_stack.data.writing import write_table
+    from pyforecast_stack.evaluation.diagnostics import diagnostics_table, summarise
+
+    sys.stdout.flush()
+    if diagnostics:
+        write_table(diagnostics_table(run.notes, dataset), diagnostics)
+    lines = [note.message for note in run.notes if note.kind == "no season"]
+    lines += [f"Warning: {line}" for line in summarise(run.notes, dataset)]
+    if not diagnostics and any(line.startswith("Warning") for line in lines):
+        lines.append("To list every event, add --diagnostics FILE.")
+    if paths := [str(path) for path in (*written, diagnostics) if path]:
+        lines.append(f"Wrote {', '.join(paths)}.")
+    for line in lines:
+        typer.echo(respell(line), err=True)

@@ -1,0 +1,157 @@
+"""Local models on a series' own lags: any regressor, and the seasonal moving average."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pyforecast_stack.arrays import FloatArray, IntArray
+from pyforecast_stack.errors import FitError, InputError
+from pyforecast_stack.models import calendar_terms
+from pyforecast_stack.models.base import LocalModel, Series, SeriesForecast
+from pyforecast_stack.models.learners import check_learner, make_learner
+
+_LEAST_ROWS = 8
+
+
+@dataclass(frozen=True)
+class LagRegression(LocalModel):
+    """A regression of each series on its lags, the calendar and the regressors.
+
+    Inputs are the lags, their median, the recent level, the time of day, the weekday, the month
+    (given two years of history) and holidays. It forecasts recursively, as many steps at a time
+    as its shortest lag allows.
+
+    Parameters
+    ----------
+    learner : str or scikit-learn regressor
+        ``"ols"``, ``"lasso"``, ``"huber"``, ``"gradient_boosting"``, ``"xgboost"``,
+        ``"lightgbm"``, ``"random_forest"``, or any regressor. A name is also its column.
+    lags : list of int, optional
+        By default the last four cycles of each period, or lags 1 to 4 without seasons.
+    country : str, optional
+        Whose public holidays to mark: an ISO code such as ``"US"`` or ``"DE-NW"``.
+    """
+
+    name: ClassVar[str] = "regression"
+    uses_calendar: ClassVar[bool] = True
+
+    learner: Any = "ols"
+    lags: tuple[int, ...] | None = None
+    country: str | None = None
+
+    @property
+    def label(self) -> str:
+        named = isinstance(self.learner, str) and self.learner != "lightgbm"
+        return self.alias or (self.learner if named else self.name)
+
+    @property
+    def uses_regressors(self) -> bool:
+        return True
+
+    def check(self) -> None:
+        check_learner(self.learner)
+        calendar_terms.check_country(self.country)
+        lags = np.atleast_1d((1,) if self.lags is None else self.lags)
+        if not (lags.dtype.kind == "i" and len(lags) and lags.min() > 0):
+            raise InputError(f"LagRegression: lags is {self.lags!r}. Give a list such as [1, 7].")
+
+    def forecast_series(self, series: Series, h: int, levels: tuple[float, ...]) -> SeriesForecast:
+        size, lags = len(series.values), self._lags(series)
+        centre, scale = series.values.mean(), series.values.std() or 1.0
+        values = np.append((series.values - centre) / scale, np.zeros(h))
+        known = self._known_in_advance(series, size + h)
+        # Rows start once the lags of the longest period exist; longer lags borrow from those.
+        first = min(lags[-1], max(lags[0], round(series.periods[-1])), size - _LEAST_ROWS)
+        rows = np.arange(max(first, lags[0]), size)
+        inputs = _inputs(values, known, rows, lags)
+        learner = make_learner(self.learner, series.seed)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            learner.fit(inputs, values[rows])
+        fitted = np.full(size, np.nan)
+        fitted[rows] = np.ravel(learner.predict(inputs))
+        for start in range(size, size + h, lags[0]):
+            block = np.arange(start, min(start + lags[0], size + h))
+            values[block] = np.ravel(learner.predict(_inputs(values, known, block, lags)))
+        return SeriesForecast(
+            values[size:] * scale + centre,
+            fitted=fitted * scale + centre,
+            description=f"{type(learner).__name__} on lags {', '.join(map(str, lags))}",
+            notes=[("learner", " ".join(str(one.message).split())) for one in caught[:1]],
+        )
+
+    def _lags(self, series: Series) -> IntArray:
+        size = len(series.values)
+        if self.lags is not None:
+            lags = np.unique(self.lags)
+            if lags[-1] > size - _LEAST_ROWS:
+                raise FitError(f"lag {lags[-1]} needs {lags[-1] + _LEAST_ROWS} values, not {size}")
+            return lags
+        for periods in (series.periods, (1.0,)):
+            lags = np.unique(np.outer(periods, np.arange(1, 5)).round().astype(np.int64))
+            if len(lags := lags[lags <= min(size - _LEAST_ROWS, 2 * size // 3)]):
+                return lags
+        raise FitError(f"it needs more than {_LEAST_ROWS} values, and the series has {size}")
+
+    def _known_in_advance(self, series: Series, length: int) -> FloatArray:
+        size, columns = len(series.values), [np.empty((length, 0))]
+        if series.times is not None:
+            cycles = calendar_terms.cycles_in(series.times[:size])
+            for cycle, phase in zip(
+                cycles, calendar_terms.phases(series.times, cycles).T, strict=True
+            ):
+                if cycle == "day":
+                    columns += [phase[:, None], calendar_terms.waves(phase[:, None], 3)]
+                elif cycle == "week":
+                    columns.append(np.eye(7)[(phase * 7 + 1e-9).astype(int), 1:])
+                else:
+                    columns.append(np.eye(12)[series.times.astype("M8[M]").astype(int) % 12, 1:])
+            if self.country:
+                columns.append(calendar_terms.holiday_flags(series.times, self.country)[:, None])
+        if series.regressors is not None:
+            past = series.regressors[:size]
+            columns.append(
+                (series.regressors - past.mean(0)) / (past.std(0) + (np.ptp(past, 0) == 0))
+            )
+        return np.hstack(columns)
+
+
+def _inputs(values: FloatArray, known: FloatArray, rows: IntArray, lags: IntArray) -> FloatArray:
+    available = np.searchsorted(lags, rows, side="right") - 1
+    usable = np.minimum(lags, lags[available, None])
+    lagged = values[rows[:, None] - usable]
+    totals = np.append(0.0, np.cumsum(values))
+    ends = rows - lags[0] + 1
+    starts = np.maximum(ends - max(lags[-1] // 4, 4), 0)
+    level = (totals[ends] - totals[starts]) / (ends - starts)
+    return np.column_stack([lagged, np.median(lagged[:, -4:], axis=1), level, known[rows]])
+
+
+@dataclass(frozen=True)
+class SeasonalAverage(LocalModel):
+    """The mean of the same season in the last few cycles of the longest period that fits.
+
+    Parameters
+    ----------
+    cycles : int
+    """
+
+    name: ClassVar[str] = "seasonal_average"
+    trivial: ClassVar[bool] = True
+
+    cycles: int = 4
+
+    def check(self) -> None:
+        self.check_count("cycles")
+
+    def forecast_series(self, series: Series, h: int, levels: tuple[float, ...]) -> SeriesForecast:
+        values = series.values
+        period = max((round(one) for one in series.periods if round(one) <= len(values)), default=1)
+        cycles = min(self.cycles, len(values) // period)
+        pattern = values[-cycles * period :].reshape(cycles, period).mean(axis=0)
+        description = f"mean of the last {cycles} cycles of {period}"
+        return SeriesForecast(np.resize(pattern, h), description=description)

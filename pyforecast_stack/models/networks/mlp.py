@@ -1,0 +1,239 @@
+"""A global multilayer perceptron that forecasts all steps at once."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.errors import InputError
+from pyforecast_stack.models import calendar_terms, scaling
+from pyforecast_stack.models.base import Forecasts, Model, Request
+from pyforecast_stack.models.networks.training import Weights, descend, load_jax
+from pyforecast_stack.models.windows import sample_series
+from pyforecast_stack.storage.trees import State
+
+if TYPE_CHECKING:
+    from pyforecast_stack.execution.run import Run
+
+_BATCH = 256
+_PASSES = 20
+_FEWEST_UPDATES = 150
+_MOST_LAGS = 672
+_MOST_SERIES = 50_000
+_BLOCK = 4096
+_CLIP = 40.0
+
+
+class _Shape(NamedTuple):
+    lags: int
+    recent: int
+    h: int
+
+
+class _Data(NamedTuple):
+    """Flat arrays with a row for each value. `calendar` and `regressors` may have no columns."""
+
+    values: Any
+    calendar: Any
+    regressors: Any
+
+
+@dataclass(frozen=True)
+class MLP(Model):
+    """A residual network on the latest values, trained across all series with an L1 loss.
+
+    It sees each window on a common scale, with the time of day, week and year where the dates
+    cover two of those, and the regressors. It needs some thousands of values in all to do well.
+
+    Parameters
+    ----------
+    lags : int, optional
+        The input window. By default a few horizons and cycles.
+    width, depth : int
+        The size and number of the hidden layers.
+    max_updates : int
+        The most batches of 256 windows that one network trains on. Small panels take fewer.
+    learning_rate, weight_decay : float
+        Of AdamW. The rate decays along a cosine.
+    n_seeds : int
+        How many networks are averaged.
+    max_seconds : float, optional
+        Shorten each network's training to this, at the price of repeatability.
+    """
+
+    name: ClassVar[str] = "mlp"
+
+    lags: int | None = None
+    width: int = 256
+    depth: int = 3
+    max_updates: int = 4000
+    learning_rate: float = 2e-3
+    weight_decay: float = 0.1
+    n_seeds: int = 2
+    max_seconds: float | None = None
+
+    @property
+    def uses_regressors(self) -> bool:
+        return True
+
+    def check(self) -> None:
+        self.check_count("width", "depth", "max_updates", "n_seeds")
+        self.check_count("lags", least=2)
+        if not (self.learning_rate > 0 and self.weight_decay >= 0):
+            raise InputError("MLP: learning_rate must be above 0, and weight_decay 0 or more.")
+
+    def learn(self, panel: Panel, h: int, run: Run) -> State:
+        lags = self.lags or scaling.default_lags(panel, h, _MOST_LAGS)
+        shape = _Shape(lags, min(lags - 1, max(2 * h, round(panel.periods[0]), 12)), h)
+        sample = sample_series(panel, _MOST_SERIES)
+        spans = scaling.training_spans(sample, h)
+        times = sample.clock.wall_times(np.unique(sample.positions)) if sample.clock else None
+        state = {
+            "shape": shape,
+            "cycles": calendar_terms.cycles_in(times),
+            "regressors": scaling.regressor_scales(sample),
+        }
+        data = _data(scaling.Logged.of(sample), state)
+        # Only the lengths are needed from here on.
+        outline = replace(sample, values=np.empty(0), regressors=None, covariates=None)
+        seeds = run.random("mlp").integers(2**31, size=self.n_seeds).tolist()
+        tasks = [(self, shape, data, outline, spans, seed) for seed in seeds]
+        return state | {"networks": run.map(_train, tasks, self.label)}
+
+    def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
+        shape, logged = _Shape(*state["shape"]), scaling.Logged.of(panel)
+        data, logs = _data(logged, state), np.empty((len(panel), shape.h))
+        for start in range(0, len(panel), _BLOCK):
+            block = np.arange(start, min(start + _BLOCK, len(panel)))
+            future = np.empty((len(block), shape.h, 0), dtype=np.float32)
+            if state["regressors"] and panel.future_regressors is not None:
+                future = _standardised(panel.future_regressors[block, : shape.h], state)
+            origins = scaling.last_origins(panel, block)
+            window = scaling.scale_windows(np, data.values, origins, shape.lags, shape.recent)
+            outputs = [
+                _forward(np, weights, data, origins, window, future)
+                for weights in state["networks"]
+            ]
+            logs[block] = logged.values[origins.last, None] + window.unit * np.mean(outputs, axis=0)
+        return Forecasts(logged.undo(logs))
+
+
+def _data(logged: scaling.Logged, state: State) -> _Data:
+    panel = logged.panel
+    calendar = regressors = np.empty((len(panel.values), 0), dtype=np.float32)
+    if state["cycles"] and panel.clock:
+        positions, rows = np.unique(panel.positions, return_inverse=True)
+        times = panel.clock.wall_times(positions)
+        assert times is not None
+        terms = calendar_terms.waves(calendar_terms.phases(times, state["cycles"]), 2)
+        calendar = terms.astype(np.float32)[rows]
+    if state["regressors"] and panel.regressors is not None:
+        regressors = _standardised(panel.regressors, state)
+    return _Data(logged.values.astype(np.float32), calendar, regressors)
+
+
+def _standardised(regressors: FloatArray, state: State) -> Any:
+    scales = state["regressors"]
+    return ((regressors - scales["centre"]) / scales["spread"]).astype(np.float32)
+
+
+def _inputs(
+    xp: Any, data: _Data, origins: scaling.Origins, window: scaling.Scaled, future: Any
+) -> Any:
+    reach = min(window.levels.shape[1], 16)
+    rows = xp.maximum(origins.last[:, None] - xp.arange(reach), origins.first[:, None])
+    count = len(origins.last)
+    parts = [
+        xp.arcsinh(window.levels[:, :-1]) / 2,
+        xp.arcsinh(xp.diff(window.levels, axis=1)),
+        (xp.log(window.unit) + 3) / 2,
+        2 * window.padding,
+        data.calendar[origins.last],
+        data.regressors[rows].reshape(count, reach * future.shape[2]),
+        future.mean(axis=1),
+    ]
+    return xp.concatenate(parts, axis=1).astype(xp.float32)
+
+
+def _forward(
+    xp: Any,
+    weights: Weights,
+    data: _Data,
+    origins: scaling.Origins,
+    window: scaling.Scaled,
+    future: Any,
+) -> Any:
+    """Each step's distance from the last value, in the window's units."""
+    hidden = xp.maximum(
+        _inputs(xp, data, origins, window, future) @ weights["layer0"] + weights["bias0"], 0
+    )
+    for layer in range(1, sum(name.startswith("layer") for name in weights)):
+        hidden = hidden + xp.maximum(hidden @ weights[f"layer{layer}"] + weights[f"bias{layer}"], 0)
+    linear = (
+        xp.clip(window.levels, -_CLIP, _CLIP) @ weights["skip"] / math.sqrt(len(weights["skip"]))
+    )
+    # The network gives each regressor's effect on this series, which then holds at every step.
+    effects = hidden @ weights["effects"]
+    changes = future - data.regressors[origins.last][:, None, :]
+    return hidden @ weights["output"] + linear + (changes * effects[:, None, :]).sum(axis=2)
+
+
+def _train(task: tuple[MLP, _Shape, _Data, Panel, Any, int]) -> Weights:
+    model, shape, data, outline, spans, seed = task
+    jax, random = load_jax(), np.random.default_rng(seed)
+    import optax
+
+    def draw(count: int) -> scaling.Origins:
+        _, origins = scaling.draw_origins(outline, spans, count * _BATCH, random)
+        return scaling.Origins(*(rows.reshape(count, _BATCH).astype(np.int32) for rows in origins))
+
+    def loss(weights: Weights, data: _Data, origins: scaling.Origins) -> Any:
+        xp = jax.numpy
+        window = scaling.scale_windows(xp, data.values, origins, shape.lags, shape.recent)
+        ahead = origins.last[:, None] + 1 + xp.arange(shape.h)
+        rows = xp.minimum(ahead, origins.end[:, None])
+        targets = (data.values[rows] - window.anchor) / window.unit
+        outputs = _forward(xp, weights, data, origins, window, data.regressors[rows])
+        # A weight of 1 would suit MASE, and one of the unit sMAPE. Its root serves both.
+        shares = (ahead == rows) * xp.sqrt(window.unit)
+        return xp.sum(shares * xp.abs(outputs - targets)) / xp.sum(shares)
+
+    optimiser = optax.chain(
+        optax.clip_by_global_norm(3.0),
+        optax.adamw(model.learning_rate, weight_decay=model.weight_decay),
+    )
+    updates = min(max(_PASSES * int(spans.sum()) // _BATCH, _FEWEST_UPDATES), model.max_updates)
+    return descend(
+        _initial_weights(model, shape, data, random),
+        loss,
+        optimiser,
+        data,
+        draw,
+        updates,
+        rate=lambda done: min(1.0, 0.1 + 30 * done) * (1 + math.cos(math.pi * done)) / 2,
+        seconds=model.max_seconds,
+    )
+
+
+def _initial_weights(
+    model: MLP, shape: _Shape, data: _Data, random: np.random.Generator
+) -> Weights:
+    regressors, origins = data.regressors.shape[1], scaling.Origins(*np.zeros((3, 1), dtype=int))
+    window = scaling.scale_windows(np, data.values, origins, shape.lags, shape.recent)
+    inputs = _inputs(np, data, origins, window, np.zeros((1, shape.h, regressors))).shape[1]
+    # With zeros in the last layers, training starts from the naive forecast.
+    weights = {
+        "output": np.zeros((model.width, shape.h)),
+        "skip": np.zeros((shape.lags, shape.h)),
+        "effects": np.zeros((model.width, regressors)),
+    }
+    for layer in range(model.depth):
+        size = model.width if layer else inputs
+        weights[f"layer{layer}"] = random.normal(0, size**-0.5, (size, model.width))
+        weights[f"bias{layer}"] = np.zeros(model.width)
+    return {name: value.astype(np.float32) for name, value in weights.items()}

@@ -1,0 +1,1 @@
+"""Ready-made stacks. Each builds, for the panel at hand, a `Stack` that users can change."""

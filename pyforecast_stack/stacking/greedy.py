@@ -1,0 +1,92 @@
+"""Greedy selection of members, shrunk toward a prior."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.errors import InputError
+from pyforecast_stack.stacking.combiner import LOSSES, Candidates, Combiner, Validation
+from pyforecast_stack.storage.trees import State
+
+if TYPE_CHECKING:
+    from pyforecast_stack.execution.run import Run
+
+_MOST_VALUES = 200_000
+
+
+@dataclass(frozen=True)
+class Greedy(Combiner):
+    """One set of weights for the panel: add, with replacement, whichever member helps most.
+
+    Validation windows share their shocks across series, so these weights overfit even on large
+    panels. They are therefore averaged with a prior, in which a member counts for less the
+    further it trails the best.
+
+    Parameters
+    ----------
+    prior : dict, optional
+        Relative weights by member. One that it does not name gets the mean of those that it does.
+    trust : float
+        The greedy weights' share of the result, which few validation rows reduce.
+    loss : {"owa", "mase", "smape", "mae", "rmse"}
+    rounds : int
+
+    References
+    ----------
+    Caruana, Niculescu-Mizil, Crew and Ksikes (2004), Ensemble selection from libraries of models.
+    """
+
+    name: ClassVar[str] = "greedy"
+
+    prior: Mapping[str, float] | None = None
+    trust: float = 0.6
+    loss: str = "owa"
+    rounds: int = 25
+
+    def check(self) -> None:
+        self.check_choice("loss", *LOSSES)
+        self.check_count("rounds")
+        if not 0 <= self.trust <= 1 or min((self.prior or {}).values(), default=1) <= 0:
+            raise InputError("Greedy: trust must be from 0 to 1, and the prior's weights positive.")
+
+    def learn(self, validation: Validation, run: Run) -> State:
+        rows = len(validation)
+        most = max(1, _MOST_VALUES // validation.actuals.shape[1])
+        if rows > most:
+            validation = validation.take(run.random("greedy").permutation(rows)[:most])
+        evidence = rows / (rows + 10)
+        prior = self._prior(validation.members)
+        if self.trust:
+            losses = validation.errors(self.loss).mean(axis=0) + 1e-300
+            # Near the best, the prior is left alone; at twice its loss, little of it is left.
+            behind = np.maximum(np.log(losses / losses.min()) - 0.1, 0)
+            prior = prior * np.exp(-4 * np.sqrt(evidence) * behind)
+        trust = self.trust * evidence
+        return {"weights": trust * self.select(validation) + (1 - trust) * prior / prior.sum()}
+
+    def weights(self, state: State, candidates: Candidates) -> FloatArray:
+        return state["weights"]
+
+    def select(self, validation: Validation) -> FloatArray:
+        """The greedy weights alone, from the round with the least loss."""
+        forecasts = validation.forecasts
+        counts, total = np.zeros(forecasts.shape[2]), np.zeros(forecasts.shape[:2])
+        best, least = counts, np.inf
+        for size in range(1, self.rounds + 1):
+            losses = validation.errors(self.loss, (total[:, :, None] + forecasts) / size).mean(0)
+            member = int(np.argmin(losses))
+            counts[member] += 1
+            total += forecasts[:, :, member]
+            if size == 1 or losses[member] < least:
+                best, least = counts / size, losses[member]
+        return best
+
+    def _prior(self, members: tuple[str, ...]) -> FloatArray:
+        named = self.prior or {"": 1.0}
+        usual = float(np.mean(list(named.values())))
+        return np.array([named.get(member, usual) for member in members], dtype=np.float64)
