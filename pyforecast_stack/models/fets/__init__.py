@@ -1,0 +1,1 @@
+"""fETS: classifiers, trained on simulated series, choose the form of an ETS model."""

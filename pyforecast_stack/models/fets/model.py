@@ -1,0 +1,171 @@
+"""The fETS model."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from pyforecast_stack.arrays import FloatArray, IntArray
+from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.errors import InputError
+from pyforecast_stack.execution.run import Run
+from pyforecast_stack.features.extract import feature_matrix
+from pyforecast_stack.features.preparation import varies
+from pyforecast_stack.models.base import Forecasts, Model, Request, Table
+from pyforecast_stack.models.baselines import ETS
+from pyforecast_stack.models.fets.candidates import combination_weights, combine, fit_forms
+from pyforecast_stack.models.fets.classifiers import Classifiers, load, read_bytes, unpack
+from pyforecast_stack.models.fets.forms import COMPONENTS, FORMS, admissible, form_probabilities
+from pyforecast_stack.models.local import LocalJob, forecast_locally
+from pyforecast_stack.storage.trees import State, digest
+
+# A 95% interval wider than this many times the largest value marks an unstable model.
+_WIDEST = 50
+
+
+class _Choice(NamedTuple):
+    components: dict[str, FloatArray]
+    forms: FloatArray
+
+
+@dataclass(frozen=True)
+class FETS(Model):
+    """ETS in the form that classifiers choose from the series' features, fitted by R's ``ets``.
+
+    For a period that the classifiers were not trained on, it says so and chooses by AICc.
+    Its tables are ``"forms"`` and ``"importance"``.
+
+    Parameters
+    ----------
+    n_forms : int
+        How many of the most probable forms to fit. 1 is the paper's method. More are combined by
+        their probability and AICc, which gives better intervals; 3 is a good choice.
+    classifiers : path, optional
+        A file from `train_fets`, in place of the shipped classifiers for periods 1, 4 and 12.
+
+    References
+    ----------
+    Qi, Li, Wang and Jia (2023), fETSmcs: feature-based ETS model component selection.
+    """
+
+    name: ClassVar[str] = "fets"
+    r_packages: ClassVar[tuple[str, ...]] = ("forecast",)
+    caches_state: ClassVar[bool] = False
+
+    n_forms: int = 1
+    classifiers: str | os.PathLike[str] | None = None
+
+    def check(self) -> None:
+        if isinstance(self.n_forms, bool) or self.n_forms is None:
+            raise InputError(f"FETS: n_forms is {self.n_forms}. Use a number, such as 1 or 3.")
+        self.check_count("n_forms")
+        if self.classifiers is not None:
+            if not isinstance(self.classifiers, str | os.PathLike):
+                raise InputError("FETS: classifiers must be the path of a file from train_fets.")
+            object.__setattr__(self, "classifiers", os.fspath(self.classifiers))
+
+    def resolve(self, panel: Panel, h: int, run: Run) -> Model:
+        # In a validation window, a wrong path met while learning would pass for a failed fit.
+        read_bytes(self.classifiers)
+        return self
+
+    def learn(self, panel: Panel, h: int, run: Run) -> State:
+        data = read_bytes(self.classifiers)
+        # A saved model carries the user's own classifiers, so that it needs no other file.
+        own = {"classifiers": data} if self.classifiers else {}
+        return {"engine": unpack(data).card["engine"], **own}
+
+    def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
+        choice = _choose(state, panel, run)
+        by_aicc = ETS(alias=self.label)
+        if choice is None:
+            trained = ", ".join(map(str, _classifiers(state).card["periods"]))
+            message = (
+                f"The classifiers know the periods {trained}, not {panel.periods[0]:g}, so the "
+                "forms were chosen by AICc. train_fets trains them for any whole period up to 24."
+            )
+            run.note(self.label, panel, None, "untrained", message)
+            return forecast_locally([LocalJob(by_aicc, panel, request)], run)[0]
+
+        ranked = np.argsort(-choice.forms, axis=1, kind="stable")[:, : self.n_forms]
+        probabilities = np.take_along_axis(choice.forms, ranked, axis=1)
+        asked = replace(request, levels=(*request.levels, 95.0))
+        candidates = fit_forms(
+            np.where(probabilities > 0, ranked, -1), panel, asked, self.label, run
+        )
+        widths = (candidates.upper[..., -1] - candidates.lower[..., -1]).max(axis=2)
+        largest = np.maximum.reduceat(np.abs(panel.values), panel.offsets[:-1])
+        unstable = candidates.found & (widths > _WIDEST * largest[:, None])
+        usable = candidates.found & ~unstable
+        weights = combination_weights(probabilities * usable, candidates.aicc)
+        candidates = candidates._replace(
+            lower=candidates.lower[..., :-1], upper=candidates.upper[..., :-1]
+        )
+        forecasts = combine(candidates, weights, panel, request)
+
+        for row, column in zip(*np.nonzero(unstable), strict=True):
+            outcome = "Left out" if usable[row].any() else "Fitted ETS(A,N,N) in place of"
+            cause = f"whose 95% interval is over {_WIDEST} times the largest value"
+            message = f"{outcome} {candidates.descriptions[row, column]}, {cause}."
+            run.note(self.label, panel, row, "repair", message)
+        left = ~usable.any(axis=1)
+        for model, rows in (
+            (ETS("ANN", alias=self.label), np.flatnonzero(left & unstable.any(axis=1))),
+            (by_aicc, np.flatnonzero(left & ~unstable.any(axis=1))),
+        ):
+            if len(rows):
+                (found,) = forecast_locally([LocalJob(model, panel.take(rows), request)], run)
+                _overwrite(forecasts, found, panel, rows)
+        return forecasts
+
+    def explain(self, state: State, panel: Panel, run: Run) -> dict[str, Table]:
+        card = _classifiers(state).card
+        tables = {"importance": {"feature": card["features"], **card["gain"]}}
+        if choice := _choose(state, panel, run):
+            tables["forms"] = {
+                "series": panel.numbers,
+                "form": np.array(FORMS, dtype=object)[choice.forms.argmax(axis=1)],
+                "probability": choice.forms.max(axis=1),
+            } | {
+                f"{component}_{name}": choice.components[component][:, column]
+                for component, names in COMPONENTS.items()
+                for column, name in enumerate(names)
+            }
+        return tables
+
+
+def _classifiers(state: State) -> Classifiers:
+    return unpack(state["classifiers"]) if "classifiers" in state else load()
+
+
+def _choose(state: State, panel: Panel, run: Run) -> _Choice | None:
+    """The probabilities of each series' components and forms, or None for an unknown period."""
+    classifiers, period = _classifiers(state), panel.periods[0]
+    if period not in classifiers.card["periods"]:
+        return None
+    key = digest("fets", panel.fingerprint, state)
+    if key not in run.memory:
+        features = feature_matrix(panel, "fets", run, engine=classifiers.card["engine"])
+        components = classifiers.probabilities(features, run.threads)
+        positive = np.minimum.reduceat(panel.values, panel.offsets[:-1]) > 0
+        # A constant series has no features. Taken as too short for all else, it gets ANN.
+        lengths = np.where([varies(values) for values in panel], panel.lengths, 0)
+        allowed = admissible(lengths, positive, int(period))
+        run.memory[key] = _Choice(components, form_probabilities(components, allowed))
+    return run.memory[key]
+
+
+def _overwrite(forecasts: Forecasts, part: Forecasts, panel: Panel, rows: IntArray) -> None:
+    """Put the forecasts of the series `rows` in their places."""
+    for name in ("mean", "lower", "upper"):
+        getattr(forecasts, name)[rows] = getattr(part, name)
+    if forecasts.fitted is not None:
+        forecasts.fitted[np.repeat(np.isin(np.arange(len(panel)), rows), panel.lengths)] = (
+            part.fitted
+        )
+    assert forecasts.descriptions is not None and part.descriptions is not None
+    for row, description in zip(rows, part.descriptions, strict=True):
+        forecasts.descriptions[row] = description
