@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import importlib.util
 import os
+import re
 from collections.abc import Callable, Generator, Iterable
 from typing import Any, Protocol
 
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.errors import InputError, SetupError
 from pyforecast_stack.execution.failure import Failure
 from pyforecast_stack.execution.pool import ProcessPool
 from pyforecast_stack.execution.worker import in_worker
+
+#: For a worker that runs a whole job, but whose fits need time limits: workers of its own.
+NESTED = "nested"
 
 
 class Executor(Protocol):
@@ -35,9 +40,22 @@ class Inline:
 
 def choose_executor(name: str, n_jobs: int | None) -> Executor:
     """The executor called `name`. A worker that runs a whole job does its own fits."""
-    if name != "local":
-        raise InputError(f'There is no executor {name!r}. Pass `executor="local"`.')
-    return Inline() if in_worker() else ProcessPool(count_jobs(n_jobs))
+    if name == NESTED:
+        return ProcessPool(n_jobs or 1)
+    if not (isinstance(name, str) and re.fullmatch(r"local|ray(@.+|://.+)?", name)):
+        raise InputError(
+            f'There is no executor {name!r}. Pass `executor="local"`, `executor="ray"`, or the '
+            'address of a cluster, as in `executor="ray@HOST:6379"`.'
+        )
+    if in_worker():
+        return Inline()
+    if name == "local":
+        return ProcessPool(count_jobs(n_jobs))
+    if importlib.util.find_spec("ray") is None:
+        raise SetupError("Ray is not installed. Run: pip install 'pyforecast-stack[ray]'")
+    from pyforecast_stack.execution.ray_executor import RayExecutor
+
+    return RayExecutor(None if name == "ray" else name.removeprefix("ray@"), n_jobs, _cores())
 
 
 def count_jobs(n_jobs: int | None) -> int:
