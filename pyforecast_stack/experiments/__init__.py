@@ -1,0 +1,1 @@
+"""Grids and searches of backtests, their folders, and their analysis."""

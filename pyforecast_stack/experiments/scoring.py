@@ -1,0 +1,60 @@
+"""A run's scores. All are kept, so that runs can be ranked by another metric later."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from pyforecast_stack import metrics as measures
+from pyforecast_stack.data.dataset import Dataset
+from pyforecast_stack.data.frames import to_pandas
+from pyforecast_stack.errors import InputError
+from pyforecast_stack.evaluation.scores import METRICS, score
+
+_OF_INTERVALS = ("msis", "coverage")
+# Within a window of one step the RMSE is the MAE, and the other two are undefined.
+_POOLED = ("rmse", "rrse", "r2")
+
+
+def all_scores(
+    forecasts: pd.DataFrame, label: str, dataset: Dataset, intervals: bool
+) -> dict[str, float | None]:
+    """Every metric, or None where it is undefined."""
+    names = [
+        one for one in METRICS if one not in _POOLED and (intervals or one not in _OF_INTERVALS)
+    ]
+    table = to_pandas(score(forecasts, dataset, names))
+    found = dict(zip(table["metric"], table[label], strict=True))
+    actual, forecast = forecasts["y"].to_numpy(float), forecasts[label].to_numpy(float)
+    groups = forecasts.groupby("unique_id", observed=True).indices.values()
+    for name in _POOLED:
+        each = [float(getattr(measures, name)(actual[rows], forecast[rows])) for rows in groups]
+        found[name] = pd.Series(each).mean()
+    return {name: float(one) if math.isfinite(one) else None for name, one in found.items()}
+
+
+def check_metrics(metrics: Sequence[Any], levels: tuple[float, ...]) -> list[str]:
+    """The metrics as runs store them. An interval's has its level: ``msis-80``."""
+    known = {name: [name] for name in METRICS}
+    for name in _OF_INTERVALS:
+        known[name] = [f"{name}-{level:g}" for level in levels]
+        known |= {one: [one] for one in known[name]}
+    names = [str(name).lower() for name in metrics]
+    if not (names and all(known.get(name) for name in names)):
+        raise InputError(
+            f"The metrics {names} cannot all be scored. Choose from {', '.join(METRICS)}; "
+            "the last two need a level."
+        )
+    return list(dict.fromkeys(one for name in names for one in known[name]))
+
+
+def loss(metric: str, value: float | None) -> float:
+    """A score turned so that lower is better. An undefined one is the worst."""
+    if value is None:
+        return math.inf
+    if metric.startswith("coverage-"):
+        return abs(value - float(metric.partition("-")[2]) / 100)
+    return -value if metric == "r2" else value
