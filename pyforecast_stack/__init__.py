@@ -19,11 +19,15 @@ if TYPE_CHECKING:
         InputError,
         SetupError,
     )
+    from pyforecast_stack.evaluation.bands import errors_by_band
+    from pyforecast_stack.evaluation.diebold_mariano import diebold_mariano
+    from pyforecast_stack.evaluation.fets_analysis import feature_coverage, selection_accuracy
     from pyforecast_stack.evaluation.ranks import compare_with_best, friedman_test, oracle_study
     from pyforecast_stack.evaluation.scores import evaluate
     from pyforecast_stack.evaluation.stationarity import kpss_shares
     from pyforecast_stack.features.table import extract_features
     from pyforecast_stack.fitted import Fitted
+    from pyforecast_stack.models.alpha import Alpha
     from pyforecast_stack.models.base import LocalModel, Series, SeriesForecast
     from pyforecast_stack.models.baselines import (
         ARIMA,
@@ -40,6 +44,9 @@ if TYPE_CHECKING:
     from pyforecast_stack.models.boosted import LightGBM
     from pyforecast_stack.models.custom import PythonFunction, RFunction, StatsForecastModel
     from pyforecast_stack.models.dhr import DHR
+    from pyforecast_stack.models.fets.model import FETS
+    from pyforecast_stack.models.fets.simulation import simulate_ets
+    from pyforecast_stack.models.fets.training import train_fets
     from pyforecast_stack.models.lags import LagRegression, SeasonalAverage
     from pyforecast_stack.models.networks.lstm import LSTM
     from pyforecast_stack.models.networks.mlp import MLP
@@ -47,6 +54,7 @@ if TYPE_CHECKING:
     from pyforecast_stack.planning import plan, train_combiner
     from pyforecast_stack.presets.auto import Auto
     from pyforecast_stack.presets.papers import Demand, OriginalFFORMA, Weekly
+    from pyforecast_stack.report.fets_plots import plot_coverage, plot_importance
     from pyforecast_stack.saving import load
     from pyforecast_stack.stacking.averages import Mean, Median
     from pyforecast_stack.stacking.combiner import Candidates, Combiner, Validation
@@ -62,12 +70,14 @@ __all__ = [
     "ARIMA",
     "DHR",
     "ETS",
+    "FETS",
     "FFORMA",
     "LSTM",
     "MLP",
     "NNETAR",
     "STLM",
     "TBATS",
+    "Alpha",
     "Auto",
     "Best",
     "Candidates",
@@ -110,8 +120,11 @@ __all__ = [
     "__version__",
     "compare_with_best",
     "cross_validate",
+    "diebold_mariano",
+    "errors_by_band",
     "evaluate",
     "extract_features",
+    "feature_coverage",
     "fit",
     "forecast",
     "friedman_test",
@@ -119,8 +132,13 @@ __all__ = [
     "load",
     "oracle_study",
     "plan",
+    "plot_coverage",
+    "plot_importance",
     "read_series",
+    "selection_accuracy",
+    "simulate_ets",
     "train_combiner",
+    "train_fets",
 ]
 
 

@@ -49,7 +49,7 @@ def validation(forecasts, actuals, features=None, windows=1):
 
 
 def r_vector(values):
-    return f"c({', '.join(float(value).hex() for value in np.ravel(values))})"
+    return "c(" + ",\n".join(float(value).hex() for value in np.ravel(values)) + ")"
 
 
 def rscript(code):

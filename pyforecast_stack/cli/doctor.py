@@ -15,7 +15,7 @@ _OPTIONAL = {"tsfeatures": 'only for engine="r" features', "smooth": "only to si
 
 
 def doctor() -> None:
-    """Start a worker, name the R and packages that it finds, and say how to mend what is missing."""
+    """Start a worker, name the R that it finds, and say how to mend what is missing."""
     from pyforecast_stack.api import train
     from pyforecast_stack.execution.run import Run
 

@@ -10,14 +10,18 @@ from typing import Annotated
 import typer
 
 from pyforecast_stack.cli.doctor import doctor
+from pyforecast_stack.cli.features import features
 from pyforecast_stack.cli.forecast import backtest, forecast
 from pyforecast_stack.cli.reading import respell
+from pyforecast_stack.cli.train_fets import train_fets
 from pyforecast_stack.errors import ForecastError, InputError
 from pyforecast_stack.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(forecast)
 app.command()(backtest)
+app.command()(features)
+app.command()(train_fets)
 app.command()(doctor)
 
 

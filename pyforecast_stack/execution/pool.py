@@ -162,7 +162,7 @@ class _Worker:
                 "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
                 "TMPDIR": self.scratch,
             },
-            start_new_session=True,  # Ctrl-C goes to the user's process alone.
+            process_group=0,  # Ctrl-C goes to the user's process alone.
         )
         _living.add(self)
         threading.Thread(target=self._listen, daemon=True).start()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import pickle
 import queue
@@ -55,18 +56,31 @@ def serve(scratch: str) -> None:
     os.dup2(2, 1)
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox, scratch), daemon=True).start()
-    _reply("resume", None)
-    while True:
-        payload = inbox.get()
+    for number, payload in enumerate(iter(inbox.get, None)):
         try:
-            _reply("done", _run(payload))
+            _reply("done", _run(payload, first=number == 0))
         except Exception as error:
             _reply("done", Failure.of(error))
 
 
-def _run(payload: bytes) -> Any:
-    function, task = pickle.loads(payload)
+def _run(payload: bytes, first: bool) -> Any:
+    unpickler = _Unpickler(io.BytesIO(payload))
+    function, task = unpickler.load()
+    if unpickler.imported or first:
+        _reply("resume", None)
     return function(task)
+
+
+class _Unpickler(pickle.Unpickler):
+    """Stops the task's clock if unpacking it takes an import."""
+
+    imported = False
+
+    def find_class(self, module: str, name: str) -> Any:
+        if module not in sys.modules and not self.imported:
+            self.imported = True
+            _reply("pause", None)
+        return super().find_class(module, name)
 
 
 def _listen(requests: IO[bytes], inbox: queue.SimpleQueue[bytes], scratch: str) -> None:

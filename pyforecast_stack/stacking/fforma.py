@@ -167,7 +167,7 @@ def softmax(scores: FloatArray) -> FloatArray:
 
 
 def objective(errors: FloatArray) -> Callable[[FloatArray], tuple[FloatArray, FloatArray]]:
-    """The gradient of the weighted error in the scores, and the paper's stand-in for its Hessian."""
+    """The gradient of the weighted error, and the paper's stand-in for its Hessian."""
 
     def derivatives(scores: FloatArray) -> tuple[FloatArray, FloatArray]:
         weights = softmax(scores)

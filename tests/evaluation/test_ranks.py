@@ -4,7 +4,6 @@ import pytest
 from scipy import stats
 
 import pyforecast_stack as pfs
-from pyforecast_stack.evaluation.stationarity import kpss
 from tests.samples import r_vector, rscript, table
 
 ERRORS = (np.random.default_rng(0).normal(size=(40, 4)) + np.array([0, 0.3, 0.35, 1.5])).round(1)
@@ -44,11 +43,14 @@ def test_scores_of_several_metrics_are_refused():
         pfs.friedman_test(SCORES.assign(metric=["mase", "smape"] * 20))
 
 
-def test_kpss_equals_urca_and_tells_noise_from_walks():
-    noise = np.random.default_rng(1).normal(size=(20, 300))
+@pytest.mark.parametrize(("trend", "kind"), [(True, "tau"), (False, "mu")])
+def test_kpss_shares_equal_those_of_urca(trend, kind):
+    noise = np.random.default_rng(1).normal(size=(40, 120))
+    series = noise + np.linspace(0, 0.3, 40)[:, None] * noise.cumsum(axis=1)
     theirs = rscript(f"""
-        y <- {r_vector(noise[0])}
-        show("kpss", sapply(c("mu", "tau"), function(type) urca::ur.kpss(y, type)@teststat))""")
-    np.testing.assert_allclose([kpss(noise[0], False), kpss(noise[0], True)], theirs["kpss"])
-    mixed = table(dict(enumerate([*noise[:10], *noise[10:].cumsum(axis=1)])), "D")
-    assert pfs.kpss_shares(mixed)["stationary"][1] == pytest.approx(0.5, abs=0.11)
+        series <- matrix({r_vector(series)}, 40, byrow = TRUE)
+        tests <- apply(series, 1, urca::ur.kpss, type = "{kind}")
+        show("shares", rowMeans(sapply(tests, function(test) test@teststat <= test@cval)))""")
+    ours = pfs.kpss_shares(table(dict(enumerate(series)), "D"), trend=trend)["stationary"]
+    np.testing.assert_allclose(ours, theirs["shares"])
+    assert 0.1 < ours[1] < 0.9

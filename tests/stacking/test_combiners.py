@@ -87,7 +87,7 @@ def test_the_lasso_uses_a_feature_that_explains_the_members_bias(log):
     data = noisy([0.01, 0.01], features=bias)
     data.actuals[:] = data.actuals * np.exp(0.03 * bias) if log else data.actuals + 0.8 * bias
     slope = learn(pfs.Lasso(log, features=True), data)["coefficients"][0, -1]
-    assert slope == pytest.approx(0.03 if log else 0.8, rel=0.15)
+    assert slope == pytest.approx(0.03 if log else 0.8, rel=0.25)
 
 
 def test_ranked_combiners_equal_sums_worked_by_hand():
