@@ -9,6 +9,7 @@ import queue
 import shutil
 import signal
 import struct
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
