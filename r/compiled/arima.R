@@ -5,37 +5,44 @@
 
 compiled_auto_arima <- function() {
   search <- arima_search()
+  # arima() again, given the draft's optimisations. Only its last state-space form is kept.
+  replay <- copy_functions("forecast", "myarima", with_arima(copy_arima(list(
+    optim = function(...) {
+      result <- compiled_state$steps[[1]]$result
+      compiled_state$steps[[1]] <- NULL
+      result
+    },
+    makeARIMA = function(...) if (!length(compiled_state$steps)) stats::makeARIMA(...)
+  ))))
   function(y, ...) {
     fit <- search(y, ...)
-    if (is.null(fit$complete)) {
+    if (is.null(fit$draft)) {
       return(fit)
     }
+    compiled_state$steps <- fit$draft$steps
+    complete <- do.call(replay$myarima, fit$draft$arguments)
+    if (!identical(complete$coef, fit$coef)) use_stock("the chosen ARIMA could not be completed")
     parts <- c("sigma2", "residuals", "model")
-    fit[parts] <- fit$complete()[parts]
-    fit$checks <- fit$complete <- NULL
+    fit[parts] <- complete[parts]
+    fit$draft <- NULL
     fit$fitted <- stats::fitted(fit)
     fit
   }
 }
 
-# auto.arima() with a draft for its result. The draft's `complete()` fits it in full.
+# auto.arima() with a draft for its result, which holds the arguments and optimisations behind it.
 arima_search <- function() {
-  full <- copy_functions("forecast", "myarima", with_arima(copy_arima(draft = FALSE)))
-  drafts <- copy_functions("forecast", "myarima", with_arima(copy_arima(draft = TRUE)))
+  arima <- with_arima(copy_arima(list(optim = arima_optim, makeARIMA = draft_state_space)))
+  drafts <- copy_functions("forecast", "myarima", arima)
   candidate <- function(...) {
-    compiled_state$checks <- list()
+    compiled_state$steps <- list()
     fit <- drafts$myarima(...)
-    arguments <- list(...)
-    fit$checks <- compiled_state$checks
-    fit$complete <- function() do.call(full$myarima, arguments)
+    fit$draft <- list(arguments = list(...), steps = compiled_state$steps)
     fit
   }
   search <- copy_functions(
-    "forecast", c("auto.arima", "search.arima"),
-    list(
-      `::` = full$`::`, myarima = candidate, newmodel = is_new_order,
-      fitted.Arima = function(object) NULL
-    )
+    "forecast", c("auto.arima", "search.arima", "ndiffs", "nsdiffs", "seas.heuristic", "mstl"),
+    c(arima, myarima = candidate, newmodel = is_new_order, fitted.Arima = function(object) NULL)
   )
   supported <- setdiff(names(formals(search$auto.arima)), c("parallel", "x", "..."))
   function(y, ...) {
@@ -44,7 +51,7 @@ arima_search <- function() {
     fit <- search$auto.arima(y, ...)
     # Losers are not checked: R's likelihood costs more than our whole fit, and near a unit root,
     # where many of them end, its starting covariance is right to only a few digits.
-    for (check in fit$checks) check()
+    for (step in fit$draft$steps) step$check()
     fit
   }
 }
@@ -64,9 +71,8 @@ is_new_order <- function(p, d, q, P, D, Q, constant, results) {
 }
 
 # The candidates of a search share their starting regression, so it is computed once.
-copy_arima <- function(draft) {
-  replacements <- list(
-    optim = arima_optim,
+copy_arima <- function(replacements) {
+  regression <- list(
     svd = function(...) recall("svd", list(...), svd(...)),
     lm = function(formula, ...) {
       data <- regression_data(formula)
@@ -79,8 +85,7 @@ copy_arima <- function(draft) {
     },
     diff = function(...) recall("diff", list(...), diff(...))
   )
-  if (draft) replacements$makeARIMA <- draft_state_space
-  copy_functions("stats", "arima", replacements)$arima
+  copy_functions("stats", "arima", c(regression, replacements))$arima
 }
 
 # The coefficients and their standard errors. A fit that is nearly exact is left to R, which warns.
@@ -112,21 +117,30 @@ draft_state_space <- function(phi, theta, ...) {
 # Stands in for optim() inside arima(), whose variables describe the model.
 arima_optim <- function(par, fn, method, hessian, control, trans = NULL) {
   frame <- environment(fn)
-  exact <- !is.null(trans)
   stock <- stock_objective(fn, trans)
   run <- or_stock(arima_kernel(frame, par, method, control, trans, stock))
-  objective <- if (exact) "the ARIMA likelihood" else "the ARIMA sum of squares"
-  if (first_use(objective)) check_objective(objective, "start", run(0L)[1], stock(par))
-
-  out <- run(if (is.null(control$maxit)) 100L else control$maxit, hessian)
-  if (out[2] < 0) stop("non-finite finite-difference value")
-  count <- length(par)
-  par[] <- out[3 + seq_len(count)]
-  check <- function() check_objective(objective, "optimum", out[1], stock(par))
-  compiled_state$checks <- c(compiled_state$checks, check)
-  result <- list(par = par, value = out[1], convergence = as.integer(out[2]))
-  if (hessian) result$hessian <- `dim<-`(out[-seq_len(3 + count)], c(count, count))
+  if (hessian_is_noise(frame, control$parscale)) {
+    result <- stats::optim(par, stock, method = method, hessian = hessian, control = control)
+  } else {
+    out <- run(if (is.null(control$maxit)) 100L else control$maxit, hessian)
+    if (out[2] < 0) stop("non-finite finite-difference value")
+    count <- length(par)
+    result <- list(par = out[3 + seq_len(count)], value = out[1], convergence = as.integer(out[2]))
+    if (hessian) result$hessian <- `dim<-`(out[-seq_len(3 + count)], c(count, count))
+  }
+  check <- function() {
+    objective <- if (is.null(trans)) "the ARIMA sum of squares" else "the ARIMA likelihood"
+    if (first_use(objective)) check_objective(objective, "start", run(0L)[1], stock(par))
+    check_objective(objective, "optimum", result$value, stock(result$par))
+  }
+  compiled_state$steps <- c(compiled_state$steps, list(list(result = result, check = check)))
   result
+}
+
+# R moves a regression coefficient by 0.001 for its Hessian, whatever the units. On huge values the
+# last bits then decide whether the search rejects a model, and only R's own code has the same bits.
+hessian_is_noise <- function(frame, scale) {
+  frame$ncxreg > 0 && isTRUE(max(scale) * length(frame$x) > 1e9 || max(abs(frame$x)) > 1e10)
 }
 
 # R's objective as it is now, for arima() goes on to change the variables that it reads.

@@ -1,0 +1,211 @@
+"""Single fits by stock R, by the compiled objectives and by statsforecast, in one process."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import time
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from benchmarks import datasets, harness
+from pyforecast_stack.rbridge import compiled, session
+
+_WEEKS = 365.25 / 7
+_PERIODS = {
+    "m4_weekly": (_WEEKS,),
+    "nn5_weekly": (_WEEKS,),
+    "m3_monthly": (12,),
+    "m4_hourly": (24, 168),
+    "m4_quarterly": (4,),
+    "m4_yearly": (1,),
+}
+_FOURIER_PAIRS = {"m4_weekly": (10,), "nn5_weekly": (5,), "m3_monthly": (4,), "m4_hourly": (6, 4)}
+# How many series of each set. Stock R takes up to a minute on one of the long ones.
+_TIMED = {
+    "tbats": {"m4_weekly": 4, "nn5_weekly": 5, "m3_monthly": 10, "m4_hourly": 2},
+    "dhr": {"m4_weekly": 6, "nn5_weekly": 10, "m3_monthly": 10, "m4_hourly": 2},
+    "arima": {"nn5_weekly": 8, "m3_monthly": 20, "m4_hourly": 2},
+    "ets": {"m4_weekly": 30, "nn5_weekly": 30, "m3_monthly": 20, "m4_hourly": 4},
+}
+_COMPARED = {
+    "tbats": {
+        "m4_weekly": 10,
+        "nn5_weekly": 15,
+        "m3_monthly": 50,
+        "m4_quarterly": 30,
+        "m4_yearly": 20,
+    },
+    "dhr": {"m4_weekly": 15, "nn5_weekly": 40},
+    "arima": {"m3_monthly": 120, "m4_quarterly": 100, "m4_yearly": 60},
+    "ets": {
+        "m4_weekly": 12,
+        "m3_monthly": 120,
+        "m4_hourly": 8,
+        "m4_quarterly": 100,
+        "m4_yearly": 60,
+    },
+}
+
+
+class Case(NamedTuple):
+    method: str
+    data: str
+    series: str
+    values: np.ndarray
+    h: int
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return _PERIODS[self.data][: None if self.method in ("tbats", "dhr") else 1]
+
+
+def timing(data: Path) -> None:
+    """CPU seconds for a fit and its forecast. The three take turns on each series of a sample."""
+    rows = []
+    for method, sizes in _TIMED.items():
+        warm_up = next(_cases(method, datasets.load("m3_monthly", data).sample(1)))
+        _by_r(warm_up, False), _by_r(warm_up, True), _by_statsforecast(warm_up)
+        for name, size in sizes.items():
+            for case in _cases(method, datasets.load(name, data).sample(size)):
+                with threadpool_limits(1):
+                    stock, ours = _by_r(case, False), _by_r(case, True)
+                    rival = _by_statsforecast(case)
+                seconds = {"stock R": stock, "ours": ours, "statsforecast": rival}
+                rows.append(
+                    {"method": method, "set": name}
+                    | {who: result["seconds"] for who, result in seconds.items()}
+                    | {"our gap": _gap(ours, stock), "its gap": _gap(rival, stock)}
+                )
+    groups = pd.DataFrame(rows).groupby(["method", "set"], sort=False)
+    table = groups[["stock R", "ours", "statsforecast"]].mean()
+    table.insert(0, "series", groups.size())
+    for other in ("stock R", "statsforecast"):
+        table[f"times {other}"] = (table[other] / table["ours"]).map("{:.1f}".format)
+    table["largest gap, ours"] = groups["our gap"].max().map("{:.0e}".format)
+    table["largest gap, statsforecast"] = groups["its gap"].max().map("{:.0e}".format)
+    table["statsforecast over 1%"] = groups["its gap"].agg(lambda gaps: int((gaps > 0.01).sum()))
+    harness.show("Mean CPU seconds for a fit, and the gap to stock R's forecasts", table, digits=4)
+
+
+def agreement(data: Path, folder: Path | None) -> None:
+    """Models, forecasts and warnings beside stock R's, which are kept in `folder` if given."""
+    rows = []
+    for method, sizes in _COMPARED.items():
+        for name, size in sizes.items():
+            cases = list(_cases(method, datasets.load(name, data)))
+            for index in (np.arange(size) + 0.5) * len(cases) / size:
+                case = cases[int(index)]
+                stock, ours = _stored_stock(case, folder), _by_r(case, True)
+                rows.append(
+                    {"method": method, "set": name, "series": case.series}
+                    | {"stock R": stock["model"], "ours": ours["model"], "reason": ours["reason"]}
+                    | {"gap": _gap(ours, stock), "warned": ours["warnings"] == stock["warnings"]}
+                )
+    fits = pd.DataFrame(rows)
+    same_model = fits["ours"] == fits["stock R"]
+    counts = fits[["method"]].assign(
+        **{
+            "fits": 1,
+            "same model": same_model,
+            "and within 1e-6": same_model & (fits["gap"] <= 1e-6),
+            "identical": fits["gap"] == 0,
+            "same warnings": fits["warned"],
+            "left to stock R": fits["reason"] != "",
+        }
+    )
+    table = counts.groupby("method", sort=False).sum()
+    table.loc["all"] = table.sum()
+    series = len(fits[["set", "series"]].drop_duplicates())
+    harness.show(f"Agreement with stock R, over {series} different series", table)
+    odd = fits[~counts["and within 1e-6"] | counts["left to stock R"] | ~fits["warned"]]
+    odd = odd.assign(gap=odd["gap"].map("{:.1e}".format)).drop(columns="warned")
+    harness.show("The exceptions", odd.set_index("method"))
+
+
+def _cases(method: str, panel: datasets.BenchmarkSet) -> Iterator[Case]:
+    for series, values in panel.train.groupby("unique_id", sort=False, observed=True)["y"]:
+        yield Case(method, panel.name, str(series), values.to_numpy(float), panel.h)
+
+
+def _gap(result: dict[str, Any], stock: dict[str, Any]) -> float:
+    """The largest relative difference at any step."""
+    difference = np.abs(np.subtract(result["mean"], stock["mean"]))
+    return float(np.max(difference / np.maximum(np.abs(stock["mean"]), np.finfo(float).tiny)))
+
+
+@cache
+def _start_r() -> dict[str, list[str]]:
+    session.require("forecast")
+    for name in ("auto.arima", "ets", "tbats"):
+        compiled.install(name)
+    script = str(Path(__file__).with_name("speed.R"))
+    session.rinterface().baseenv["sys.source"](script, envir=session.environment())
+    return session.call("versions", packages=["forecast"]).value
+
+
+def _by_r(case: Case, use_compiled: bool) -> dict[str, Any]:
+    _start_r()
+    started = time.process_time()
+    result, warnings = session.call(
+        "one_forecast",
+        method=case.method,
+        values=case.values,
+        periods=case.periods,
+        h=case.h,
+        pairs=_FOURIER_PAIRS.get(case.data),
+        compiled=use_compiled,
+    )
+    return {
+        "seconds": time.process_time() - started,
+        "mean": result["mean"].tolist(),
+        "model": result["model"][0],
+        "reason": result["reason"][0],
+        "warnings": warnings,
+    }
+
+
+def _stock_path(case: Case, folder: Path) -> Path:
+    pairs = _FOURIER_PAIRS.get(case.data)
+    key = json.dumps([_start_r(), case.method, case.periods, pairs, case.h, case.values.tolist()])
+    return folder / "stock-r" / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.json"
+
+
+def _stored_stock(case: Case, folder: Path | None) -> dict[str, Any]:
+    if folder is None:
+        return _by_r(case, False)
+    path = _stock_path(case, folder)
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(_by_r(case, False)), encoding="utf-8")
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def _by_statsforecast(case: Case) -> dict[str, Any]:
+    """With R's settings where its defaults differ. It takes whole periods only."""
+    from statsforecast.models import AutoARIMA, AutoETS, AutoTBATS
+
+    n, periods = len(case.values), [round(period) for period in case.periods]
+    approximation = n > 150 or periods[-1] > 12
+    regressors = {}
+    if case.method == "dhr":
+        pairs = zip(case.periods, _FOURIER_PAIRS[case.data], strict=True)
+        rates = [k / period for period, most in pairs for k in range(1, most + 1)]
+        angles = 2 * np.pi * np.outer(np.arange(1, n + case.h + 1), rates)
+        waves = np.hstack([np.sin(angles), np.cos(angles)])
+        regressors = {"X": waves[:n], "X_future": waves[n:]}
+    model = {
+        "tbats": AutoTBATS(season_length=periods),
+        "dhr": AutoARIMA(seasonal=False, approximation=approximation),
+        "arima": AutoARIMA(season_length=periods[0], approximation=approximation),
+        "ets": AutoETS(season_length=periods[0] if periods[0] <= 24 else 1),
+    }[case.method]
+    started = time.process_time()
+    mean = model.forecast(case.values, case.h, **regressors)["mean"]
+    return {"seconds": time.process_time() - started, "mean": mean}
