@@ -55,6 +55,12 @@ if TYPE_CHECKING:
     from pyforecast_stack.presets.auto import Auto
     from pyforecast_stack.presets.papers import Demand, OriginalFFORMA, Weekly
     from pyforecast_stack.report.fets_plots import plot_coverage, plot_importance
+    from pyforecast_stack.report.forecast_plots import plot_forecast, plot_members, plot_weights
+    from pyforecast_stack.report.score_plots import (
+        plot_error_boxes,
+        plot_errors_by_step,
+        plot_ranks,
+    )
     from pyforecast_stack.saving import load
     from pyforecast_stack.stacking.averages import Mean, Median
     from pyforecast_stack.stacking.combiner import Candidates, Combiner, Validation
@@ -133,7 +139,13 @@ __all__ = [
     "oracle_study",
     "plan",
     "plot_coverage",
+    "plot_error_boxes",
+    "plot_errors_by_step",
+    "plot_forecast",
     "plot_importance",
+    "plot_members",
+    "plot_ranks",
+    "plot_weights",
     "read_series",
     "selection_accuracy",
     "simulate_ets",

@@ -31,6 +31,8 @@ _MODULES = {
     "evaluation.diebold_mariano": "diebold_mariano",
     "evaluation.fets_analysis": "feature_coverage selection_accuracy",
     "report.fets_plots": "plot_coverage plot_importance",
+    "report.forecast_plots": "plot_forecast plot_members plot_weights",
+    "report.score_plots": "plot_error_boxes plot_errors_by_step plot_ranks",
     "planning": "plan train_combiner",
     "presets.auto": "Auto",
     "presets.papers": "Demand OriginalFFORMA Weekly",

@@ -163,6 +163,14 @@ class Fitted:
 
         save(self, path)
 
+    def report(self, path: str | os.PathLike[str], *, level: Any = None, X_df: Any = None) -> None:
+        """Write a self-contained HTML page on the forecasts, and on how far to trust them."""
+        from pyforecast_stack.data.writing import check_writable
+        from pyforecast_stack.report.page import forecast_report
+
+        check_writable(path)
+        forecast_report(self, self._predict(level or self._learned.levels or 80, X_df), path)
+
     def _predict(self, level: Any, X_df: Any, members: bool = False) -> Any:
         levels = self._learned.levels if level is None else check_levels(level)
         dataset = self._dataset if X_df is None else self._dataset.with_future(X_df, self.h)

@@ -30,14 +30,11 @@ class Cases:
 
     @property
     def models(self) -> list[str]:
-        numeric = self.table.select_dtypes("number").columns
-        return [name for name in numeric if name not in _KEYS and not _BOUND.fullmatch(str(name))]
+        return model_columns(self.table)
 
     @property
     def levels(self) -> list[str]:
-        """The levels of its intervals, as its columns spell them."""
-        found = (_BOUND.fullmatch(str(name)) for name in self.table.columns)
-        return sorted({match[3] for match in found if match}, key=float)
+        return interval_levels(self.table)
 
     def matrix(self, column: str) -> FloatArray:
         """A column, shaped (cases, h), with NaN where the table has no value."""
@@ -45,6 +42,18 @@ class Cases:
         if column in self.table:
             values[self.rows, self.steps] = self.table[column].to_numpy(float, na_value=np.nan)
         return values
+
+
+def model_columns(table: pd.DataFrame) -> list[str]:
+    """The columns of a table of forecasts that hold point forecasts."""
+    numeric = table.select_dtypes("number").columns
+    return [name for name in numeric if name not in _KEYS and not _BOUND.fullmatch(str(name))]
+
+
+def interval_levels(table: pd.DataFrame) -> list[str]:
+    """The levels of its intervals, lowest first, as its columns spell them."""
+    found = (_BOUND.fullmatch(str(name)) for name in table.columns)
+    return sorted({match[3] for match in found if match}, key=float)
 
 
 def to_cases(forecasts: Any, dataset: Dataset) -> Cases:

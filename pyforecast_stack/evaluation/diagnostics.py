@@ -61,10 +61,15 @@ def diagnostics_table(notes: Iterable[Note], dataset: Dataset) -> Any:
     )
 
 
+def deserving_warning(notes: Iterable[Note]) -> list[Note]:
+    """The distinct notes that are more than information, in order."""
+    return sorted({note for note in notes if note.kind not in _INFORMATION})
+
+
 def summarise(notes: Iterable[Note], dataset: Dataset) -> list[str]:
     """A line for each kind of event that deserves a warning, with its first case."""
     by_kind = defaultdict(list)
-    for note in sorted({note for note in notes if note.kind not in _INFORMATION}):
+    for note in deserving_warning(notes):
         by_kind[note.kind].append(note)
     lines = []
     for kind, (first, *others) in by_kind.items():

@@ -9,6 +9,8 @@ from typing import ClassVar
 import numpy as np
 
 from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.data.gaps import fill_panel
+from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.data.seasonality import is_seasonal, seasonal_indices
 from pyforecast_stack.errors import FitError, InputError
 from pyforecast_stack.models.base import LocalModel, Series, SeriesForecast
@@ -42,6 +44,13 @@ def fallback_forecast(
     forecast = lagged_walk(values, lag, h, levels)
     forecast.description = "seasonal naive" if lag > 1 else "naive"
     return forecast
+
+
+def fallback_panel(panel: Panel, h: int) -> FloatArray:
+    """The point forecasts of `fallback_forecast` for every series, shaped (series, h)."""
+    period = round(panel.periods[0])
+    lags = np.where(panel.lengths >= period, period, 1)[:, None]
+    return fill_panel(panel).values[panel.offsets[1:, None] - lags + np.arange(h) % lags]
 
 
 @dataclass(frozen=True)

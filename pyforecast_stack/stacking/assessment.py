@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.data.gaps import fill_panel
 from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.models.base import Forecasts, Model, Request
+from pyforecast_stack.metrics import average, coverage, ratio
+from pyforecast_stack.models.base import Forecasts, LocalModel, Model, Request
 from pyforecast_stack.models.fitting import forecast_all
-from pyforecast_stack.models.simple import fallback_forecast
+from pyforecast_stack.models.simple import fallback_panel
 from pyforecast_stack.models.windows import Window, validation_windows
 from pyforecast_stack.stacking import intervals
 from pyforecast_stack.stacking.candidates import floor_at_zero, gather, join_windows
@@ -21,6 +21,7 @@ from pyforecast_stack.stacking.combiner import Validation
 from pyforecast_stack.stacking.stack import Stack
 from pyforecast_stack.storage.trees import State
 
+CHECKED_LEVELS = (80.0, 95.0)
 _FOLDS = 4
 # A model without windows of its own gets enough of them for about this many rows.
 _WANTED_ROWS = 50
@@ -33,13 +34,17 @@ def is_validated(model: Model) -> bool:
 
 
 def assess(model: Model, panel: Panel, h: int, run: Run) -> State:
-    """The ``"calibration"`` of its intervals and its ``"leaderboard"``, from validation windows."""
+    """What its validation windows show.
+
+    That is the ``"calibration"`` of its intervals, their ``"coverage"`` at `CHECKED_LEVELS`, its
+    ``"leaderboard"``, and the ``"mase"`` of each series.
+    """
     if isinstance(model, Stack) and (is_validated(model) or model.n_windows):
         windows = model.windows(panel, h)
     else:
         windows = validation_windows(panel, h, min(_MOST_WINDOWS, -(-_WANTED_ROWS // len(panel))))
     if not windows:
-        return {"calibration": {}, "leaderboard": None}
+        return {"calibration": {}, "coverage": None, "leaderboard": None, "mase": None}
     if isinstance(model, Stack):
         validation, members = model.validate(windows, h, run)
         combined = _cross_fit(model, validation, run)
@@ -49,13 +54,21 @@ def assess(model: Model, panel: Panel, h: int, run: Run) -> State:
         ]
     else:
         histories = [window.history for window in windows]
-        found = [one for (one,) in forecast_all([model], histories, Request(h), run)]
+        own = isinstance(model, LocalModel) and model.free_levels
+        request = Request(h, CHECKED_LEVELS if own else ())
+        found = [one for (one,) in forecast_all([model], histories, request, run)]
     pairs = list(zip(windows, found, strict=True))
     errors = np.concatenate([window.actuals - one.mean for window, one in pairs])
-    hints = [intervals.hints_of(window.history, one) for window, one in pairs]
+    each = [intervals.hints_of(window.history, one) for window, one in pairs]
+    hints = intervals.Hints(*map(np.concatenate, zip(*each, strict=True)))
+    scored = _beside_members(model.label, pairs, run)
+    mase = scored.errors("mase")[:, -2]
+    series = np.concatenate([window.indices for window in windows])
     return {
         "calibration": intervals.calibrate(hints, errors),
-        "leaderboard": _leaderboard(model.label, pairs, run),
+        "coverage": _coverage(pairs, hints, errors, run),
+        "leaderboard": _leaderboard(scored),
+        "mase": ratio(np.bincount(series, mase, len(panel)), np.bincount(series, None, len(panel))),
     }
 
 
@@ -96,17 +109,44 @@ def _cross_fit(stack: Stack, validation: Validation, run: Run) -> FloatArray:
     return combined
 
 
-def _leaderboard(label: str, pairs: list[tuple[Window, Forecasts]], run: Run) -> State:
+def _coverage(
+    pairs: list[tuple[Window, Forecasts]], hints: intervals.Hints, errors: FloatArray, run: Run
+) -> list[float]:
+    """Of the model's own intervals, or of those that the other half of the rows calibrate."""
+    below, above = np.empty((2, *errors.shape, len(CHECKED_LEVELS)))
+    own = [
+        (one.mean[:, :, None] - one.lower, one.upper - one.mean[:, :, None])
+        for _, one in pairs
+        if one.lower is not None and one.upper is not None and one.lower.size
+    ]
+    if own:
+        below, above = map(np.concatenate, zip(*own, strict=True))
+    else:
+        first = run.random("halves").permutation(len(errors)) % 2 == 0
+        for half in (first, ~first):
+            learned = intervals.calibrate(hints.take(~half), errors[~half])
+            below[half], above[half] = intervals.reaches(learned, hints.take(half), CHECKED_LEVELS)
+    return [
+        float(average(coverage(errors, -below[:, :, place], above[:, :, place])))
+        for place in range(len(CHECKED_LEVELS))
+    ]
+
+
+def _beside_members(label: str, pairs: list[tuple[Window, Forecasts]], run: Run) -> Validation:
+    """The forecasts of its members, then its own, then those of seasonal naive."""
     candidates = []
     for (_, history, actuals), found in pairs:
-        naive = [
-            fallback_forecast(values, history.periods, actuals.shape[1], ()).mean
-            for values in fill_panel(history)
-        ]
-        members = {name: member.mean for name, member in found.members.items()}
-        means = {**members, label: found.mean, "seasonal naive": np.array(naive)}
+        naive = fallback_panel(history, actuals.shape[1])
+        members = {
+            f"{label}/{name}" if name == label else name: member.mean
+            for name, member in found.members.items()
+        }
+        means = {**members, label: found.mean, "seasonal naive": naive}
         candidates.append(gather(history, means, (), False, run))
-    validation = join_windows([window for window, _ in pairs], candidates)
+    return join_windows([window for window, _ in pairs], candidates)
+
+
+def _leaderboard(validation: Validation) -> State:
     mase, smape = (validation.errors(loss).mean(axis=0) for loss in ("mase", "smape"))
     order = np.argsort(mase, kind="stable")
     return {

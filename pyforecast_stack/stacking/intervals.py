@@ -8,12 +8,12 @@ pool, the width leans on R's intervals instead.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.arrays import BoolArray, FloatArray
 from pyforecast_stack.data.gaps import fill_panel
 from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.metrics import average
@@ -37,17 +37,20 @@ class Hints(NamedTuple):
     prior: FloatArray
     terms: FloatArray
 
+    def take(self, rows: BoolArray) -> Hints:
+        return Hints(self.prior[rows], self.terms[rows])
 
-def calibrate(hints: Sequence[Hints], errors: FloatArray) -> State:
+
+def calibrate(hints: Hints, errors: FloatArray) -> State:
     """Learn from out-of-sample `errors`, shaped (rows, h), and the hints of their windows."""
-    prior = np.concatenate([one.prior for one in hints])
+    prior = hints.prior
     usable = np.isfinite(errors) & (prior > 0)
     if usable.sum() < 2:
         return {}
     # Errors of one series' steps move together, so they count for less than their number.
     worth = float(np.sqrt(usable.sum(axis=1)).sum())
     thinned = slice(None, None, 1 + int(usable.sum()) // _MOST_ERRORS)
-    terms = np.concatenate([one.terms for one in hints])[usable][thinned].astype(np.float64)
+    terms = hints.terms[usable][thinned].astype(np.float64)
     relative = (errors[usable] / prior[usable])[thinned]
     centre = terms.mean(axis=0)
     slopes = _fit_scale(terms - centre, np.abs(relative), _RIDGE / worth)
@@ -71,7 +74,16 @@ def bounds(
     calibration: State, panel: Panel, forecasts: Forecasts, levels: tuple[float, ...]
 ) -> tuple[FloatArray, FloatArray]:
     """Lower and upper bounds, shaped (series, h, levels) and nested in the order of `levels`."""
-    prior, terms = hints_of(panel, forecasts)
+    below, above = reaches(calibration, hints_of(panel, forecasts), levels)
+    mean = forecasts.mean[:, :, None]
+    return floor_at_zero(mean - below, panel), floor_at_zero(mean + above, panel)
+
+
+def reaches(
+    calibration: State, hints: Hints, levels: tuple[float, ...]
+) -> tuple[FloatArray, FloatArray]:
+    """How far the intervals reach below and above the forecasts."""
+    prior, terms = hints
     below = above = prior[:, :, None] * normal_quantiles(levels)
     if calibration:
         worth, upward = calibration["worth"], calibration["upward"]
@@ -85,8 +97,7 @@ def bounds(
         trust = worth / (worth + _PRIOR_WORTH)
         below = trust * width * (1 - upward) + (1 - trust) * below
         above = trust * width * upward + (1 - trust) * above
-    mean = forecasts.mean[:, :, None]
-    return floor_at_zero(mean - below, panel), floor_at_zero(mean + above, panel)
+    return below, above
 
 
 def hints_of(panel: Panel, forecasts: Forecasts) -> Hints:

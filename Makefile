@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
+
+.PHONY: demo test lint r
+
+demo: .venv/demo
+	$(BIN)/python vignettes/demo_data.py .venv/tourism.csv
+	$(BIN)/pyforecast-stack forecast .venv/tourism.csv --horizon 8 --level 80 --level 95 \
+		--output forecasts.csv --report report.html
+	@head -n 5 forecasts.csv
+
+test: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	PYTHONPATH=.venv/pandas3 $(BIN)/pytest tests/data tests/evaluation/test_scores.py -k "not nn5 and not m4"
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+r:
+	@PYTHON=$(PYTHON) scripts/install-r.sh $(if $(filter test lint,$(MAKECMDGOALS)),--for-tests)
+
+$(BIN)/uv: | r
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
+
+.venv/demo: pyproject.toml | r $(BIN)/uv
+	$(INSTALL) --editable '.[demo]'
+	@touch $@
+
+# statsforecast holds pandas below 3, so pandas 3 goes beside it for the tests that touch tables.
+.venv/dev: pyproject.toml | r $(BIN)/uv
+	$(INSTALL) --editable '.[dev]'
+	$(INSTALL) --no-deps --target .venv/pandas3 'pandas>=3'
+	@touch $@

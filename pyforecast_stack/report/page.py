@@ -1,0 +1,203 @@
+"""One self-contained HTML page, for someone who must decide whether to trust a forecast."""
+
+from __future__ import annotations
+
+import importlib.metadata
+import os
+import platform
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from pyforecast_stack.data.atomic import atomic_path
+from pyforecast_stack.data.dataset import Dataset
+from pyforecast_stack.data.frames import to_pandas
+from pyforecast_stack.errors import SetupError
+from pyforecast_stack.evaluation.cases import interval_levels, to_cases
+from pyforecast_stack.evaluation.diagnostics import deserving_warning
+from pyforecast_stack.evaluation.scores import score
+from pyforecast_stack.execution.run import Note, Run
+from pyforecast_stack.metrics import mae, naive_errors, ratio
+from pyforecast_stack.models import fitting
+from pyforecast_stack.models.base import Table
+from pyforecast_stack.models.simple import fallback_panel
+from pyforecast_stack.report.series_list import pack_series
+from pyforecast_stack.stacking.assessment import CHECKED_LEVELS
+from pyforecast_stack.version import __version__
+
+if TYPE_CHECKING:
+    from pyforecast_stack.evaluation.backtest import Backtest
+    from pyforecast_stack.fitted import Fitted
+
+PathLike = str | os.PathLike[str]
+_NAIVE = "seasonal naive"
+_MOST_EVENTS = 100
+_LIBRARIES = ("rpy2-rinterface", "numpy", "pandas", "numba", "lightgbm", "jax")
+
+
+def forecast_report(
+    fitted: Fitted, table: Any, path: PathLike, account: Sequence[str] = ()
+) -> None:
+    """Write the report on `table`, the forecasts of `fitted`. `account` says what was read."""
+    dataset, models, h = fitted._dataset, fitted._learned.models, fitted.h
+    panel, table = dataset.panel, to_pandas(table)
+    assessments = {model.label: fitted._assessment(model) for model in models}
+    label, first = next(iter(assessments.items()))
+    errors = np.full(len(panel), np.nan)
+    if first["mase"] is not None:
+        errors = np.append(first["mase"], np.nan)[panel.identities]
+    columns, level = _chart_columns(table, label)
+    lines = [table[name].to_numpy().reshape(-1, h) for name in columns]
+    notes = deserving_warning(fitted._run.notes)
+    _write(
+        path,
+        dataset,
+        fitted._run,
+        title="Forecast",
+        label=label,
+        h=h,
+        level=level,
+        account=account,
+        models=[repr(model) for model in models],
+        board=to_pandas(fitted.leaderboard).to_dict("records") if first["leaderboard"] else [],
+        coverage=[
+            {"model": name, "level": stated, "covered": covered}
+            for name, found in assessments.items()
+            for stated, covered in zip(CHECKED_LEVELS, found["coverage"] or (), strict=False)
+        ],
+        weights=_weights(fitted._explain(), label),
+        data=pack_series(dataset, panel.numbers, panel.lengths, lines, errors, notes),
+    )
+
+
+def backtest_report(done: Backtest, path: PathLike, account: Sequence[str] = ()) -> None:
+    """Write the report on a backtest. Its charts show each series' latest window."""
+    dataset, run, table = done.dataset, done.run, to_pandas(done.table)
+    label, h = done.latest[0].model.label, done.latest[0].request.h
+    cases = to_cases(table, dataset)
+    history = cases.history
+    table = table.assign(**{_NAIVE: fallback_panel(history, h)[cases.rows, cases.steps]})
+    scores = to_pandas(score(table, dataset, ["mase", "smape"])).set_index("metric").T
+    board = scores.assign(model=scores.index, skill=1 - scores["mase"] / scores["mase"][_NAIVE])
+    coverage = []
+    if levels := interval_levels(table):
+        covered = to_pandas(score(done.table, dataset, ["coverage"])).drop(columns="metric")
+        coverage = [
+            {"model": name, "level": float(level), "covered": share}
+            for name in covered
+            for level, share in zip(levels, covered[name], strict=True)
+        ]
+    scales = naive_errors(history, round(history.periods[0]))
+    errors = pd.Series(ratio(mae(cases.matrix("y"), cases.matrix(label)), scales))
+    latest = np.flatnonzero(np.diff(history.numbers, append=-1))
+    columns, level = _chart_columns(table, label)
+    tables = {
+        f"{model.label}.{name}": found
+        for model, state, panel, _ in done.latest
+        for name, found in fitting.explain(model, state, panel, run).items()
+    }
+    _write(
+        path,
+        dataset,
+        run,
+        title="Backtest",
+        label=label,
+        h=h,
+        level=level,
+        account=account,
+        models=[repr(job.model) for job in done.latest],
+        board=board.sort_values("mase").to_dict("records"),
+        coverage=coverage,
+        weights=_weights(tables, label),
+        data=pack_series(
+            dataset,
+            history.numbers[latest],
+            history.lengths[latest],
+            [cases.matrix(name)[latest] for name in columns],
+            errors.groupby(history.numbers).mean().to_numpy(),
+            deserving_warning(run.notes),
+        ),
+    )
+
+
+def _write(path: PathLike, dataset: Dataset, run: Run, **content: Any) -> None:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
+    templates.filters["figure"] = lambda value, spec: "–" if pd.isna(value) else format(value, spec)
+    panel, notes = dataset.panel, deserving_warning(run.notes)
+    events = _events(notes, dataset)
+    page = templates.get_template("report.html").render(
+        **content,
+        count=len(panel),
+        frequency=dataset.frequency,
+        periods=", ".join(f"{period:.4g}" for period in panel.periods if period > 1) or "none",
+        lengths=(panel.lengths.min(), panel.lengths.max()),
+        regressors=dataset.regressor_names,
+        own=next((row for row in content["board"] if row["model"] == content["label"]), None),
+        troubled=len({note.series for note in notes} - {-1}),
+        events=events[:_MOST_EVENTS],
+        more_events=max(0, len(events) - _MOST_EVENTS),
+        versions=_versions(run),
+        seed=run.seed,
+    )
+    with atomic_path(os.path.expanduser(path)) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _chart_columns(table: pd.DataFrame, label: str) -> tuple[list[str], str | None]:
+    """The forecast's column and those of its widest interval, with that interval's level."""
+    if not (levels := interval_levels(table)):
+        return [label], None
+    return [label, f"{label}-lo-{levels[-1]}", f"{label}-hi-{levels[-1]}"], levels[-1]
+
+
+def _weights(tables: dict[str, Table], label: str) -> dict[str, dict[str, float]]:
+    """The mean weight of each member that has any, by stack."""
+    found = {}
+    for name, table in tables.items():
+        if name.rpartition(".")[2] == "weights" and "member" in table:
+            means = pd.Series(table["weight"]).groupby(np.array(table["member"]), sort=False).mean()
+            means = means.drop("(intercept)", errors="ignore")
+            shown = means[means != 0] if len(means) > 12 else means
+            found[name.rpartition(".")[0] or label] = shown.sort_values(ascending=False).to_dict()
+    return found
+
+
+def _events(notes: Sequence[Note], dataset: Dataset) -> list[dict[str, Any]]:
+    """Notes that say the same, with the series that they are about; the commonest first."""
+    groups: dict[tuple[str, str], dict[int, None]] = defaultdict(dict)
+    for note in notes:
+        groups[note.model, note.message][note.series] = None
+    return [
+        {
+            "model": model,
+            "message": message,
+            "count": len(series.keys() - {-1}),
+            "ids": [str(dataset.ids[number])[:80] for number in list(series)[:3] if number >= 0],
+        }
+        for (model, message), series in sorted(groups.items(), key=lambda pair: -len(pair[1]))
+    ]
+
+
+def _versions(run: Run) -> dict[str, str]:
+    try:
+        of_r = run.r_versions("forecast")
+    except SetupError:  # The models that ran may need no R.
+        of_r = {}
+    libraries = {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    return {
+        "pyforecast-stack": __version__,
+        **of_r,
+        "Python": platform.python_version(),
+        **libraries,
+    }

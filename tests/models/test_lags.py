@@ -1,0 +1,42 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.neighbors import KNeighborsRegressor
+
+import pyforecast_stack as pfs
+from tests.samples import seasonal, table
+
+
+@pytest.mark.parametrize("learner", ["ols", "lasso", KNeighborsRegressor(3)], ids=str)
+def test_any_regressor_continues_a_weekly_pattern(learner):
+    values = np.tile([5.0, 9, 8, 7, 12, 20, 2], 30) + np.random.default_rng(0).normal(0, 0.1, 210)
+    cv = pfs.cross_validate(table({"a": values}, "D"), 28, pfs.LagRegression(learner, alias="m"))
+    assert (cv["y"] - cv["m"]).abs().max() < 0.6
+
+
+def test_recursion_on_given_lags_follows_an_exact_autoregression():
+    values = 10 + np.sin(0.7 * np.arange(70))
+    found = pfs.forecast(values[:60], 10, pfs.LagRegression(lags=[1, 2]))
+    np.testing.assert_allclose(found["ols"], values[60:], atol=1e-6)
+
+
+def test_holidays_and_regressors_are_learned():
+    days, random = pd.date_range("2021-01-01", "2023-12-28"), np.random.default_rng(0)
+    holidays = pd.Series(days.strftime("%m-%d")).isin(["01-01", "05-01", "10-03", "12-25", "12-26"])
+    df = pd.DataFrame({"ds": days, "price": random.uniform(1, 2, len(days))})
+    df["y"] = 100 - 60 * holidays - 20 * df["price"] + random.normal(0, 0.5, len(days))
+    cv = pfs.cross_validate(df, 7, pfs.LagRegression(country="DE")).set_index("ds")
+    assert (cv["y"] - cv["ols"])[:"2023-12-24"].abs().max() < 4
+    assert cv["ols"]["2023-12-25"] < cv["ols"][:"2023-12-24"].min() - 15
+
+
+def test_an_unknown_country_is_refused():
+    with pytest.raises(pfs.InputError, match="ISO code"):
+        pfs.LagRegression(country="Atlantis")
+
+
+def test_the_seasonal_average_takes_the_longest_period_that_fits():
+    values = seasonal(40, 4)
+    found = pfs.forecast(values, 10, pfs.SeasonalAverage(2), season_length=[4, 8, 100])
+    expected = (values[-8:] + values[-16:-8]) / 2
+    np.testing.assert_allclose(found["seasonal_average"], [*expected, *expected[:2]])

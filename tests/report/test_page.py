@@ -1,0 +1,124 @@
+"""The report, as headless Chromium shows it."""
+
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyforecast_stack as pfs
+from pyforecast_stack import api
+from pyforecast_stack.report.page import backtest_report
+from tests.samples import seasonal, table
+
+HOSTILE = [
+    "</script><script>document.title='hacked'</script>",
+    "<img src=x onerror=\"document.title='hacked'\">",
+    "<!--<script>",
+    "=1+1",
+    "Müller & Söhne {{ 7 * 7 }}\u2028",
+    "w" * 300,
+]
+STACK = pfs.Stack(["naive2", "seasonal_average"], "greedy", alias="<b>mine</b>")
+# Headless windows have a least width, so the page is narrowed from inside.
+PROBE = """<script>
+document.documentElement.style.width = "360px";
+const names = () => [...document.querySelectorAll("article h3")].map((node) => node.textContent);
+const set = (id, value, event) => { byId(id).value = value; byId(id).dispatchEvent(new Event(event)); };
+const seen = { first: names(), width: document.body.scrollWidth, text: document.body.innerText };
+seen.paths = [...document.querySelectorAll("path.forecast")].map((node) => node.getAttribute("d"));
+byId("more").click();
+seen.more = names().length;
+set("order", "total", "change");
+seen.largest = names()[0];
+set("search", "MÜLLER", "input");
+seen.searched = names();
+set("search", "filled", "input");
+seen.noted = names();
+Object.assign(seen, { title: document.title, images: document.images.length });
+document.body.textContent = "SEEN" + JSON.stringify(seen) + "SEEN";
+</script>"""
+
+
+def browse(path):
+    browser = shutil.which("chromium") or shutil.which("google-chrome")
+    assert browser, "These tests need Chromium on PATH."
+    probed = path.with_name("probed.html")
+    probed.write_text(path.read_text("utf-8").replace("</body>", PROBE + "</body>"), "utf-8")
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--dump-dom",
+    ]
+    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={path.parent / 'profile'}"]
+    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
+    page = subprocess.run(
+        [browser, *flags, probed.as_uri()], capture_output=True, timeout=300
+    ).stdout
+    return json.loads(html.unescape(re.search("SEEN(.*)SEEN", page.decode(), re.S)[1]))
+
+
+def hostile_table():
+    df = table({name: seasonal(48, seed=i) * (1 + i) for i, name in enumerate(HOSTILE)})
+    return df.drop(index=[5, 53])
+
+
+def test_hostile_ids_stay_text_and_the_list_searches_and_sorts(tmp_path):
+    fitted = pfs.fit(hostile_table(), 6, STACK)
+    fitted.report(tmp_path / "report.html")
+    seen = browse(tmp_path / "report.html")
+    assert (seen["title"], seen["images"]) == ("Forecast of 6 series", 0)
+    assert sorted(seen["first"]) == sorted(HOSTILE)
+    assert (seen["largest"], seen["searched"]) == (HOSTILE[5], [HOSTILE[4]])
+    assert sorted(seen["noted"]) == sorted(HOSTILE[:2])
+    assert seen["width"] <= 360
+    for part in ("<b>mine</b>", f"{fitted.leaderboard['mase'][0]:.3f}", "Weights", pfs.__version__):
+        assert part in seen["text"]
+
+    heights = np.array(
+        re.findall(r"[ML][\d.]+ ([\d.]+)", seen["paths"][seen["first"].index("=1+1")])
+    )
+    forecast = fitted.predict().query("unique_id == '=1+1'")[STACK.alias]
+    assert np.corrcoef(heights.astype(float), forecast)[0, 1] < -0.999
+    assert not re.search(
+        r"(src|href)=\"(?!#)|url\(|@import", (tmp_path / "report.html").read_text("utf-8")
+    )
+
+
+def test_a_backtest_report_shows_the_measured_coverage(tmp_path):
+    done = api.run_backtest(hostile_table(), 6, [STACK, "naive2"], 2, None, [90], None, {})
+    backtest_report(done, tmp_path / "report.html")
+    seen = browse(tmp_path / "report.html")
+    covered = done.table["y"].between(done.table["naive2-lo-90"], done.table["naive2-hi-90"]).mean()
+    assert f"naive2\t90%\t{covered:.1%}" in seen["text"]
+    assert len(seen["paths"]) == 6
+
+
+def test_ten_thousand_series_stay_under_5_mb(tmp_path):
+    values = np.random.default_rng(0).lognormal(5, 1, (10_000, 130))
+    values[:, 50] = np.nan
+    ids = np.repeat([f"Region {i % 40}/Store {i // 40}/Product {i}" for i in range(10_000)], 130)
+    df = pd.DataFrame(
+        {"unique_id": ids, "ds": np.tile(np.arange(130), 10_000), "y": values.ravel()}
+    )
+    pfs.fit(df, 24, "seasonal_average").report(tmp_path / "report.html")
+    assert (tmp_path / "report.html").stat().st_size < 5_000_000
+    seen = browse(tmp_path / "report.html")
+    assert "10,000 series" in seen["text"]
+    assert seen["more"] == 2 * len(seen["first"])
+
+
+@pytest.mark.parametrize("values", [[5.0], [0.0] * 30])
+def test_a_history_that_cannot_be_scored_is_said_to_be_so(tmp_path, values):
+    pfs.fit(values, 3, STACK).report(tmp_path / "report.html")
+    assert "Not validated" in (tmp_path / "report.html").read_text("utf-8")
