@@ -18,7 +18,6 @@ import pyforecast_stack as pfs
 from benchmarks.datasets import data_folder
 from benchmarks.harness import arguments, measure, show
 from pyforecast_stack import metrics
-from pyforecast_stack.models.alpha import Alpha
 
 ORIGINS = 30
 MEASURES = ("mse", "mae", "rmse", "rrse")
@@ -89,8 +88,8 @@ def load(name: str, folder: Path | None, daily: bool = False) -> pd.DataFrame:
     return table.reset_index(drop=True).assign(unique_id=name, ds=np.arange(len(table)) + 1)
 
 
-def alpha_of(case: Case) -> Alpha:
-    return Alpha(*case.sizes)
+def alpha_of(case: Case) -> pfs.Alpha:
+    return pfs.Alpha(*case.sizes)
 
 
 def backtest(table: pd.DataFrame, case: Case, model: Any, **options: Any) -> pd.DataFrame:
@@ -103,7 +102,7 @@ def backtest(table: pd.DataFrame, case: Case, model: Any, **options: Any) -> pd.
 def compare(table: pd.DataFrame, case: Case, history: int, **options: Any) -> pd.DataFrame:
     """Each model's scores. Only ARIMAX and plain regression see the other columns' next value."""
     arima = pfs.ARIMA(order=case.order, seasonal_order=case.seasonal_order, max_history=history)
-    blind = [alpha_of(case), Alpha(alias="alpha, defaults"), pfs.Naive(alias="last value")]
+    blind = [alpha_of(case), pfs.Alpha(alias="alpha, defaults"), pfs.Naive(alias="last value")]
     parts = [backtest(table, case, blind, regressors=[], fallback=False, **options)]
     sighted = [arima, regression] if table.shape[1] > 3 else [arima]
     parts.append(backtest(table, case, sighted, fallback=False, **options))

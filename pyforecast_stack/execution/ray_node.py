@@ -15,6 +15,7 @@ from typing import NamedTuple
 from pyforecast_stack.errors import SetupError
 from pyforecast_stack.execution.failure import Failure
 from pyforecast_stack.execution.pool import ProcessPool
+from pyforecast_stack.execution.worker import untimed
 from pyforecast_stack.version import __version__
 
 #: A parcel starts no task after this long, so slow tasks never queue behind each other.
@@ -50,5 +51,6 @@ def run_parcel(version: str, parcel: Parcel) -> tuple[list[bytes | Failure], flo
 
 
 def _run(pickled: tuple[bytes, bytes]) -> bytes:
-    function, task = map(pickle.loads, pickled)
+    with untimed():  # Unpacking may take imports.
+        function, task = map(pickle.loads, pickled)
     return pickle.dumps(function(task), pickle.HIGHEST_PROTOCOL)
