@@ -16,12 +16,12 @@ from pyforecast_stack.data.gaps import fill_panel
 from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.errors import InputError
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.features.extract import feature_matrix
+from pyforecast_stack.features.extract import feature_matrix, feature_period
 from pyforecast_stack.models.base import Request
 from pyforecast_stack.models.baselines import ETS
 from pyforecast_stack.models.fets import simulation, training
 from pyforecast_stack.models.fets.classifiers import load
-from pyforecast_stack.models.fets.forms import FORMS
+from pyforecast_stack.models.fets.forms import FORMS, LONGEST_PERIOD
 from pyforecast_stack.models.local import LocalJob, forecast_locally
 
 _FEWEST_POINTS = 10
@@ -121,7 +121,12 @@ def feature_coverage(
     run = Run(**options)
     panel = to_dataset(df, freq=freq, season_length=season_length, regressors=()).panel
     random = run.random("feature_coverage")
-    recipes = simulation.plan(n_series, panel.periods[:1], lengths, None, random)  # type: ignore[arg-type]
+    if feature_period(panel) > LONGEST_PERIOD:
+        raise InputError(
+            f"The period is {panel.periods[0]:g}, and ETS models have seasons only up to "
+            f"{LONGEST_PERIOD}. To compare without a season, pass `season_length=1`."
+        )
+    recipes = simulation.plan(n_series, feature_period(panel), lengths, None, random)
     if n_series < _FEWEST_POINTS:
         raise InputError(f"`n_series=` is {n_series}. t-SNE needs at least {_FEWEST_POINTS}.")
     sample = fill_panel(panel.take(np.sort(random.permutation(len(panel))[:n_series])))
@@ -139,7 +144,7 @@ def feature_coverage(
 def miscoverage(simulated: FloatArray, real: FloatArray, bins: int = 30) -> float:
     """The share of cells, in a grid over both sets of points, that only real points occupy."""
     edges = [np.histogram_bin_edges(axis, bins) for axis in np.vstack([simulated, real]).T]
-    covered, needed = (np.histogram2d(*points.T, edges)[0] > 0 for points in (simulated, real))
+    covered, needed = (np.histogramdd(points, edges)[0] > 0 for points in (simulated, real))
     return float(np.mean(needed & ~covered))
 
 

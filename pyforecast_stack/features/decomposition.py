@@ -24,7 +24,7 @@ def decomposition_features(x: FloatArray, period: int) -> dict[str, float]:
     remainder = x - season - trend
     centre, noise = mean_and_variance(remainder)
     correlations = acf(remainder, 10)
-    line = np.arange(n) - (n - 1) / 2
+    line: FloatArray = np.arange(n, dtype=np.float64) - (n - 1) / 2
     parabola = line**2 - (n * n - 1) / 12
     features = {
         "trend": _strength(x - season, noise),

@@ -23,7 +23,7 @@ _MAX_EVALUATIONS = 2000
 
 def smoothing_features(x: FloatArray, period: int) -> dict[str, float]:
     """Holt's two parameters and Holt–Winters' three, where the series is long enough."""
-    features = {}
+    features: dict[str, float] = {}
     if len(x) > 8:
         features.update(zip(("alpha", "beta"), _fit(x, 1), strict=True))
     if 1 < period <= _LONGEST_PERIOD and len(x) > period + 8:
@@ -54,7 +54,7 @@ def _initial_states(x: FloatArray, period: int) -> FloatArray:
     season = _initial_season(x, period)[: max(10, 2 * period)] if period > 1 else np.zeros(10)
     adjusted = x[: len(season)] - season[: len(x)]
     middle = (len(adjusted) + 1) / 2
-    times = np.arange(1, len(adjusted) + 1) - middle
+    times: FloatArray = np.arange(1, len(adjusted) + 1, dtype=np.float64) - middle
     slope = dot(times, adjusted) / dot(times, times)
     level = adjusted.sum() / len(adjusted) - slope * middle
     if abs(level + slope) < 1e-8:

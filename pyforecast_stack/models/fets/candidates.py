@@ -95,9 +95,9 @@ def fit_forms(forms: IntArray, panel: Panel, request: Request, label: str, run: 
         out.descriptions[places] = names
         out.mean[places], out.lower[places] = result.mean, result.lower
         out.upper[places] = result.upper
-        if request.fitted:
+        if result.fitted is not None:
             for index, (row, column) in enumerate(zip(*places, strict=True)):
-                out.fitted[panel.rows(row), column] = result.fitted[job.panel.rows(index)]  # type: ignore[index]
+                out.fitted[panel.rows(row), column] = result.fitted[job.panel.rows(index)]
     return out
 
 

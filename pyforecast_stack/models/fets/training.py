@@ -248,7 +248,7 @@ def _search(component: str, examples: Examples, trials: int, run: Run) -> dict[s
     def loss(settings: dict[str, int]) -> float:
         # One run to the last round scores every number of rounds.
         problem = _problem(component, examples, settings | {"rounds": _ROUNDS[-1]}, run)
-        curves = lightgbm.cv(**problem, nfold=_FOLDS, seed=run.seed)
+        curves: Any = lightgbm.cv(**problem, nfold=_FOLDS, seed=run.seed)
         curve = curves[f"valid {problem['params']['metric']}-mean"]
         scores = [curve[rounds - 1] for rounds in _ROUNDS]
         best_rounds[frozenset(settings.items())] = _ROUNDS[np.argmax(scores)]
