@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from pyforecast_stack.evaluation.ranks import compare_with_best, friedman_test, oracle_study
     from pyforecast_stack.evaluation.scores import evaluate
     from pyforecast_stack.evaluation.stationarity import kpss_shares
+    from pyforecast_stack.experiments.analysis import analyze_runs
+    from pyforecast_stack.experiments.runner import run_experiment
     from pyforecast_stack.features.table import extract_features
     from pyforecast_stack.fitted import Fitted
     from pyforecast_stack.models.alpha import Alpha
@@ -124,6 +126,7 @@ __all__ = [
     "Validation",
     "Weekly",
     "__version__",
+    "analyze_runs",
     "compare_with_best",
     "cross_validate",
     "diebold_mariano",
@@ -147,6 +150,7 @@ __all__ = [
     "plot_ranks",
     "plot_weights",
     "read_series",
+    "run_experiment",
     "selection_accuracy",
     "simulate_ets",
     "train_combiner",

@@ -33,6 +33,8 @@ _MODULES = {
     "report.fets_plots": "plot_coverage plot_importance",
     "report.forecast_plots": "plot_forecast plot_members plot_weights",
     "report.score_plots": "plot_error_boxes plot_errors_by_step plot_ranks",
+    "experiments.analysis": "analyze_runs",
+    "experiments.runner": "run_experiment",
     "planning": "plan train_combiner",
     "presets.auto": "Auto",
     "presets.papers": "Demand OriginalFFORMA Weekly",

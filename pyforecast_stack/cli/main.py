@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from pyforecast_stack.cli import experiment
 from pyforecast_stack.cli.doctor import doctor
 from pyforecast_stack.cli.features import features
 from pyforecast_stack.cli.forecast import backtest, forecast
@@ -22,6 +23,7 @@ app.command()(forecast)
 app.command()(backtest)
 app.command()(features)
 app.command()(train_fets)
+app.add_typer(experiment.app, name="experiment")
 app.command()(doctor)
 
 

@@ -62,7 +62,7 @@ class Run:
         if limit is not None and not (isinstance(limit, Real) and limit > 0):
             raise InputError(f"`fit_timeout=` is {limit!r}. Pass a positive number of seconds.")
         #: How many threads a model that trains in this process may use.
-        self.threads = min(count_jobs(self.n_jobs), count_jobs(None))
+        self.threads: int = min(count_jobs(self.n_jobs), count_jobs(None))
         #: Results of this run by key, so that nothing is computed twice.
         self.memory: dict[str, Any] = {}
         self.notes: list[Note] = []

@@ -29,7 +29,10 @@ STACK = pfs.Stack(["naive2", "seasonal_average"], "greedy", alias="<b>mine</b>")
 PROBE = """<script>
 document.documentElement.style.width = "360px";
 const names = () => [...document.querySelectorAll("article h3")].map((node) => node.textContent);
-const set = (id, value, event) => { byId(id).value = value; byId(id).dispatchEvent(new Event(event)); };
+function set(id, value, event) {
+  byId(id).value = value;
+  byId(id).dispatchEvent(new Event(event));
+}
 const seen = { first: names(), width: document.body.scrollWidth, text: document.body.innerText };
 seen.paths = [...document.querySelectorAll("path.forecast")].map((node) => node.getAttribute("d"));
 byId("more").click();
