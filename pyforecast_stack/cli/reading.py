@@ -112,9 +112,13 @@ def read_input(file: str | Path, reading: ReadFlags) -> Input:
     notes = [respell(note) for note in result.notes]
     for line in (result.account, *notes):
         typer.echo(line, err=True)
-    X_df = read_future(future, options) if future else result.table if options.regressors else None
+    df, X_df = result.table, None
+    if options.regressors:
+        X_df = read_future(future, options) if future else df
+        # The rows after a series' last value are its future, not blanks to be reported.
+        df = df[df.groupby("unique_id")["y"].bfill().notna()]
     regressors = list(options.regressors)
-    return Input(result.table, result.freq, season_length, regressors, X_df, result.account, notes)
+    return Input(df, result.freq, season_length, regressors, X_df, result.account, notes)
 
 
 def respell(message: str) -> str:
@@ -124,10 +128,14 @@ def respell(message: str) -> str:
 
 def _as_flags(keywords: str) -> str:
     flags = []
-    for name, quoted, bare in re.findall(r"""(\w+)=(?:["'](.*?)["'](?=,|$)|([^,]*))""", keywords):
+    for name, quoted, bare in re.findall(
+        r"""(\w+)=(?:["'](.*?)["'](?=,|$)|(\[.*?\]|[^,]*))""", keywords
+    ):
         flag = _SPELLINGS.get(name, "--" + name.replace("_", "-"))
         if bare in ("True", "False"):
             flags.append(flag if bare == "True" else f"--no-{flag[2:]}")
+        elif bare.startswith("["):
+            flags += [f"{flag} {item}" for item in re.findall(r"[\w.+-]+", bare)]
         else:
             value = quoted or bare
             safe = re.fullmatch(r"[\w.,/%:+-]*", value)

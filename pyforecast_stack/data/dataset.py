@@ -61,9 +61,20 @@ class Dataset:
         numbers = np.asarray(numbers, dtype=np.int64)
         table = {"unique_id": self.style.id_column(self.ids, numbers)}
         for name, positions in times.items():
-            ticks = self._ticks(numbers, np.asarray(positions, dtype=np.int64))
-            table[name] = self.style.time_column(ticks, numbers < 0)
+            table[name] = self._times(numbers, np.asarray(positions, dtype=np.int64))
         return self.frame({**table, **columns})
+
+    def history(self, columns: Mapping[str, Any]) -> Any:
+        """A table of ``unique_id``, ``ds`` and `columns`, with a row for each value."""
+        panel = self.panel
+        numbers = np.repeat(np.arange(len(panel), dtype=np.int32), panel.lengths)
+        positions = np.arange(len(numbers))
+        positions += (panel.starts - panel.offsets[:-1])[numbers]
+        times = self._times(numbers, positions)
+        del positions
+        return self.frame(
+            {"unique_id": self.style.id_column(self.ids, numbers), "ds": times, **columns}
+        )
 
     def frame(self, columns: Mapping[str, Any]) -> Any:
         """Any table, in the user's library."""
@@ -96,7 +107,14 @@ class Dataset:
 
     def like(self, df: Any) -> Dataset:
         """Newer data, on this dataset's calendar and with its periods and regressors."""
-        rows, style, notes = understand_frame(df, self.regressor_names + self.covariate_names)
+        rows, style, notes = understand_frame(df, self.regressor_names)
+        if absent := [name for name in self.covariate_names if name not in rows.extras]:
+            notes.append(
+                (None, "absent", f"The new data lacks {listed(absent)}, taken as unknown.")
+            )
+            rows = replace(
+                rows, extras=rows.extras | dict.fromkeys(absent, np.full(len(rows), np.nan))
+            )
         rows = self._on_my_clock(rows, "The new data").in_order()
         if rows.times.dated:
             remedy = "Give data of the frequency that the model was fitted to, or fit it again."
@@ -115,17 +133,22 @@ class Dataset:
         """The inverse of `to_state`."""
         return cls(**state.read(saved))
 
-    def _ticks(self, numbers: IntArray, positions: IntArray) -> IntArray:
-        if not len(positions):
-            return positions
-        if numbers.min() < 0:
-            positions = np.where(numbers < 0, self.panel.starts[0], positions)
-        if np.ptp(self.anchors, axis=0).any():
-            return self.calendar.times(positions, self.anchors[numbers])
-        first, last = positions.min(), positions.max()
-        if last - first >= len(positions):
-            return self.calendar.times(positions, self.anchors[0])
-        return self.calendar.times(np.arange(first, last + 1), self.anchors[0])[positions - first]
+    def _times(self, numbers: NDArray[np.integer], positions: IntArray) -> Any:
+        missing = numbers < 0
+        if missing.any():
+            positions = np.where(missing, self.panel.starts[0], positions)
+        elif (
+            len(positions)
+            and np.ptp(positions) < len(positions)
+            and not np.ptp(self.anchors, axis=0).any()
+        ):
+            # Many rows share a few times.
+            span = np.arange(positions.min(), positions.max() + 1)
+            distinct = self.style.time_column(self.calendar.times(span, self.anchors[0]))
+            return self.style.take(distinct, positions - span[0])
+        return self.style.time_column(
+            self.calendar.times(positions, self.anchors[numbers]), missing
+        )
 
     def _on_my_clock(self, rows: Observations, what: str) -> Observations:
         """Rows whose times, zoned or not, can be compared with this dataset's."""

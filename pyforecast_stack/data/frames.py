@@ -45,19 +45,29 @@ class Style:
 
         return pl.DataFrame([_polars_column(name, column) for name, column in columns.items()])
 
-    def id_column(self, ids: NDArray[Any], numbers: IntArray) -> Any:
+    @staticmethod
+    def take(column: Any, rows: NDArray[np.integer]) -> Any:
+        """These rows of a column of either library."""
+        if not isinstance(column, pd.Series):
+            return column.gather(rows)
+        cells = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
+        return pd.Series(cells[rows], dtype=column.dtype, copy=False)
+
+    def id_column(self, ids: NDArray[Any], numbers: NDArray[np.integer]) -> Any:
         """The ids of the series `numbers`, missing where that is -1."""
         if self.library == "polars":
             column = _polars_column("unique_id", ids).extend_constant(None, 1)
             column = column.gather(np.where(numbers < 0, len(ids), numbers))
             return column if self.id_dtype is None else column.cast(self.id_dtype)
         distinct = pd.Series(ids, dtype=self.id_dtype)
-        if numbers.min(initial=0) < 0 and ids.dtype.kind in "iub" and self.id_dtype is None:
+        if numbers.min(initial=0) >= 0:
+            return self.take(distinct, numbers)
+        if distinct.dtype.kind in "iub":
             distinct = distinct.convert_dtypes()
         taken = distinct.array.take(numbers, allow_fill=True)
         return pd.Series(taken, dtype=distinct.dtype, copy=False)
 
-    def time_column(self, ticks: IntArray, missing: BoolArray) -> Any:
+    def time_column(self, ticks: IntArray, missing: BoolArray | None = None) -> Any:
         """Times, given as in `Times.ticks`, in the user's dtype."""
         dtype = self.time_dtype
         if dtype.startswith(("int", "uint", "float")):
@@ -65,7 +75,7 @@ class Style:
             column = pd.Series(ticks.astype(dtype, copy=False) if fits else ticks, copy=False)
         else:
             column = self._dates(pd.Series(ticks.view("datetime64[us]"), copy=False))
-        if missing.any():
+        if missing is not None and missing.any():
             column = column.convert_dtypes() if column.dtype.kind in "iu" else column
             column = column.mask(missing)
         if dtype == "date" and self.library == "polars":

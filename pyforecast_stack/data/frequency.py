@@ -161,7 +161,7 @@ def infer_frequency(earlier: IntArray, later: IntArray) -> Frequency | None:
     typical = np.quantile(gaps, 0.4, method="lower")
     for step in _ROUND_STEPS:
         steps = np.maximum(np.rint(gaps / step), 1)
-        if abs(typical / step - 1) < 0.1 and _most(np.abs(gaps / step - steps) < 0.3):
+        if abs(typical / step - 1) < 0.1 and _most(np.abs(gaps / step - steps) < 0.15):
             return _fixed(step)
     return _fixed(exact) if exact in _ROUND_STEPS and typical <= 7 * exact else None
 

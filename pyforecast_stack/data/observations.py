@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyforecast_stack.arrays import FloatArray, IntArray
+from pyforecast_stack.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.data import zones
 from pyforecast_stack.data.frequency import DAY, MINUTE
 
@@ -83,34 +83,73 @@ class Observations:
 
     def take(self, rows: NDArray[Any]) -> Observations:
         """The rows picked by numbers or by a mask."""
-        origin = np.arange(len(self), dtype=np.int32) if self.origin is None else self.origin
+        rows = np.flatnonzero(rows).astype(np.int32) if rows.dtype == bool else rows
         return replace(
             self,
             series=self.series[rows],
             when=self.when[rows],
             values=self.values[rows],
             extras={name: column[rows] for name, column in self.extras.items()},
-            origin=origin[rows],
+            origin=rows if self.origin is None else self.origin[rows],
         )
 
     def in_order(self) -> Observations:
         """Sorted by series, then time."""
-        same = self.series[1:] == self.series[:-1]
-        if np.where(
-            same, self.when[1:] >= self.when[:-1], self.series[1:] > self.series[:-1]
-        ).all():
+        if not len(self):
             return self
+        changes = self.series[1:] != self.series[:-1]
+        if (
+            np.count_nonzero(changes) < len(self.ids)
+            and (changes | (self.when[1:] >= self.when[:-1])).all()
+        ):
+            return self._by_blocks(np.flatnonzero(np.r_[True, changes]))
+        del changes
+        time_bits, row_bits = len(self.times.ticks).bit_length(), len(self).bit_length()
+        if len(self.ids).bit_length() + time_bits + row_bits > 63:
+            return self.take(np.lexsort((self.when, self.series)))
+        # Sorting packed integers is several times faster than finding their order.
         key = self.series.astype(np.int64)
-        key *= len(self.times.ticks)
-        key += self.when
-        order = np.argsort(key, kind="stable")
+        key <<= time_bits
+        key |= self.when
+        key <<= row_bits
+        key |= np.arange(len(self), dtype=np.int32)
+        key.sort()
+        fields = []
+        for bits in (row_bits, time_bits, 31):
+            fields.append(key.astype(np.int32) & ((1 << bits) - 1))
+            key >>= bits
         del key
-        return self.take(order)
+        order, when, series = fields
+        return replace(
+            self,
+            series=series,
+            when=when,
+            values=self.values[order],
+            extras={name: column[order] for name, column in self.extras.items()},
+            origin=order if self.origin is None else self.origin[order],
+        )
+
+    def _by_blocks(self, firsts: IntArray) -> Observations:
+        """Sorted, given where each series starts, if its rows are together and in order."""
+        order = np.argsort(self.series[firsts])
+        if (np.diff(order) == 1).all():
+            return self
+        lengths = np.diff(firsts, append=len(self))[order]
+        rows = np.repeat((firsts[order] - np.cumsum(lengths) + lengths).astype(np.int32), lengths)
+        rows += np.arange(len(self), dtype=np.int32)
+        return self.take(rows)
 
     @cached_property
     def bounds(self) -> IntArray:
         """Once in order, series ``i`` has the rows ``bounds[i]:bounds[i + 1]``."""
         return np.searchsorted(self.series, np.arange(len(self.ids) + 1, dtype=self.series.dtype))
+
+    def with_values(self, codes: Codes, count: int) -> BoolArray:
+        """Which of `count` series or times have a value, given each row's as `codes`."""
+        blank = np.isnan(self.values)
+        found = np.zeros(count, dtype=bool)
+        found[codes[~blank] if blank.any() else codes] = True
+        return found
 
     def where(self, *rows: int) -> str:
         """Where rows stand in the user's table."""

@@ -66,7 +66,7 @@ def place(
     if not is_open.all():
         _note_closed(rows, ~is_open & ~np.isnan(rows.values), calendar, notes)
         rows = rows.take(is_open)
-        if (np.bincount(rows.series[~np.isnan(rows.values)], minlength=len(rows.ids)) == 0).any():
+        if not rows.with_values(rows.series, len(rows.ids)).all():
             raise InputError(
                 f"Some series have values only at times that are closed in {calendar} data. "
                 "Forecast them from a table of their own."
@@ -82,6 +82,7 @@ def place(
             spacing.check_one_frequency(rows, positions, calendar)
         else:
             spacing.check_one_frequency(rows.take(observed), positions[observed], calendar)
+        spacing.check_mostly_regular(rows, positions, calendar)
     _note_moved(rows, positions, calendar, anchors, notes)
     _note_clock_changes(rows, calendar, notes)
 
@@ -103,8 +104,7 @@ def _spread(column: FloatArray, places: IntArray, size: int) -> FloatArray:
 
 
 def _without_empty_series(rows: Observations, notes: list[Note]) -> Observations:
-    has_values = np.zeros(len(rows.ids), dtype=bool)
-    has_values[rows.series[~np.isnan(rows.values)]] = True
+    has_values = rows.with_values(rows.series, len(rows.ids))
     if has_values.all() and len(rows):
         return rows
     if not has_values.any():
@@ -202,8 +202,8 @@ def _note_moved(
 
 def _note_clock_changes(rows: Observations, calendar: Calendar, notes: list[Note]) -> None:
     times = rows.times
-    changes = np.flatnonzero(np.diff(times.wall - times.ticks)) if calendar.absolute else []
-    if len(changes) and calendar.frequency.unit == "microsecond":
+    changes = np.flatnonzero(np.diff(times.wall - times.ticks))
+    if len(changes) and calendar.absolute and calendar.frequency.unit == "microsecond":
         message = (
             f"The clocks change in {times.zone}, first at {times.spell(changes[0] + 1)}. Steps "
             "are elapsed time: a repeated hour is two steps, and a skipped hour is no gap."

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pyforecast_stack.data import retiming
+from pyforecast_stack.data import retiming, spacing
 from pyforecast_stack.data.dataset import Dataset, from_placed
 from pyforecast_stack.data.formats.sources import source_name
 from pyforecast_stack.data.formats.tables import read_tables
@@ -25,6 +25,7 @@ from pyforecast_stack.data.parsing.down import Wanted
 from pyforecast_stack.data.parsing.layout import style_of, understand
 from pyforecast_stack.data.parsing.table import Table
 from pyforecast_stack.data.placing import Placed, place
+from pyforecast_stack.data.seasons import are_years
 from pyforecast_stack.errors import ForecastWarning, InputError
 
 _log = logging.getLogger("pyforecast_stack")
@@ -115,15 +116,14 @@ def read(source: Any, options: ReadOptions) -> Reading:
         account, notes = table.account, table.notes
         freq = table.freq if options.freq is None else options.freq
         style = _style(source, rows, options)
+        # Each step lets go of the arrays before it, which bounds the peak memory.
         del table
+        rows = rows.in_order()
         placed = _regular(rows, freq, options, notes)
         del rows
     dataset = from_placed(placed, style)
-    panel = dataset.panel
     line = f"{prefix}{_extent(dataset)} ({'; '.join(account)})."
-    series = np.repeat(np.arange(len(panel), dtype=np.int32), panel.lengths)
-    columns = {"y": placed.values, **placed.extras}
-    frame = dataset.table(series, {"ds": panel.positions}, columns)
+    frame = dataset.history({"y": placed.values, **placed.extras})
     if style.library == "pandas":
         frame.attrs["understood"] = line
         if freq is not None and dataset.calendar.frequency.unit == "count":
@@ -138,7 +138,7 @@ def read_future(source: Any, options: ReadOptions) -> Any:
         rows, _ = _observe(source, own, Wanted(values=False))
     style = _style(source, rows, options)
     ids = {} if rows.ids[0] is None else {"unique_id": style.id_column(rows.ids, rows.series)}
-    times = style.time_column(rows.times.ticks[rows.when], np.zeros(len(rows), dtype=bool))
+    times = style.time_column(rows.times.ticks[rows.when])
     return style.frame({**ids, "ds": times, **rows.extras})
 
 
@@ -204,6 +204,9 @@ def _regular(rows: Observations, freq: Any, options: ReadOptions, notes: list[No
     events = False
     if frequency and frequency.unit != "count" and options.duplicates and rows.times.dated:
         rows, events = retiming.in_longer_steps(rows, frequency, bool(options.partial), notes)
+    if options.gaps and frequency is None:
+        # Stating the frequency says that empty steps are expected.
+        frequency = spacing.choose_calendar(rows, None).frequency
     placed = place(rows, frequency, options.duplicates, keep_future=True)
     # Where nothing happened, events add up to zero.
     if options.gaps or (events and options.duplicates == "sum"):
@@ -232,7 +235,9 @@ def _extent(dataset: Dataset) -> str:
         for series, position in ((first, panel.starts[first]), (last, panel.ends[last] - 1))
     ]
     values = len(panel.values) - int(np.isnan(panel.values).sum())
-    return f"{len(panel):,} series, {calendar}, {counted(values, 'value')}, {span[0]} to {span[1]}"
+    undated = calendar.frequency.unit == "count"
+    every = "yearly" if undated and are_years(int(span[0]), int(span[1])) else calendar
+    return f"{len(panel):,} series, {every}, {counted(values, 'value')}, {span[0]} to {span[1]}"
 
 
 def _sentences(notes: list[Note], placed: Placed) -> list[str]:

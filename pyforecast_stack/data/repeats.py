@@ -31,10 +31,11 @@ def merge_repeats(rows: Observations, how: str | None, notes: list[Note]) -> Obs
         notes.append((None, "clock change", message))
     else:
         others = f", and {counted(repeats.sum() - 1, 'more repeat')}" if repeats.sum() > 1 else ""
+        hint = " If they are different series, pass `id_column=`." if repeats.mean() > 0.3 else ""
         raise InputError(
             f"S{rows.name(row)[1:]} has two rows for {rows.date(row)} "
             f"({rows.where(row, row + 1)}){others}. Remove one, or pass "
-            '`read_series(duplicates="sum")` or "mean".'
+            f'`read_series(duplicates="sum")` or "mean".{hint}'
         )
     firsts = np.flatnonzero(np.r_[True, ~repeats])
     return replace(

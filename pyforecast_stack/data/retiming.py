@@ -35,13 +35,12 @@ def in_zone(rows: Observations, zone: str) -> Observations:
 def in_longer_steps(
     rows: Observations, frequency: Frequency, drop_partial: bool, notes: list[Note]
 ) -> tuple[Observations, bool]:
-    """Rows dated by the step that they fall in, and whether they were irregular events."""
-    rows = rows.in_order()
+    """Ordered rows dated by the step that they fall in, and whether they were irregular events."""
     own = spacing.observed_frequency(rows)
     times = rows.times
     if own is not None and own.length >= frequency.length:
         return rows, False
-    events = own is None or len(times.ticks) < 0.2 * np.ptp(times.ticks) / own.length
+    events = own is None or len(times.ticks) < 0.2 * int(np.ptp(times.ticks)) / own.length
     starts, ends = _bounds(times.wall, frequency)
     labels = ends - DAY if frequency.ends_on is not None else starts
     if frequency.unit == "microsecond" and frequency.step <= HOUR:
@@ -72,9 +71,10 @@ def in_longer_steps(
             remedy = (
                 "It was left out." if drop_partial else 'Pass `partial="drop"` to leave it out.'
             )
+            verb = "starts" if edge == "first" else "stops"
             message = (
-                f"The {edge} step ({steps.spell(step_of[code])}) is only part-filled{which}: the data "
-                f"{'starts' if edge == 'first' else 'stops'} at {times.spell(code)}. {remedy}"
+                f"The {edge} step ({steps.spell(step_of[code])}) is only part-filled{which}: "
+                f"the data {verb} at {times.spell(code)}. {remedy}"
             )
             notes.append((None, "part-filled", message))
     rows = replace(rows, times=steps, when=step_of[rows.when])

@@ -27,8 +27,7 @@ def choose_calendar(rows: Observations, stated: Frequency | None) -> Calendar:
     if stated:
         check_frequency(rows, stated, "Correct `freq=`, or leave it out.")
     frequency = stated or observed_frequency(rows) or _refuse_irregular(rows)
-    with_data = np.zeros(len(times.ticks), dtype=bool)
-    with_data[rows.when[~np.isnan(rows.values)]] = True
+    with_data = rows.with_values(rows.when, len(times.ticks))
     open_slots = find_open_slots(times.wall[with_data], frequency)
     absolute = bool(times.zone) and open_slots is None and _even_in_utc(rows, frequency)
     return Calendar(frequency, open_slots, times.zone, absolute)
@@ -52,13 +51,10 @@ def check_frequency(rows: Observations, stated: Frequency, remedy: str) -> None:
     """Refuse dates that are evenly spaced at a longer step than `stated`."""
     earlier, later = _neighbours(rows)
     gaps = rows.times.ticks[later] - rows.times.ticks[earlier]
-    if len(gaps) > 1 and gaps.min() > 1.5 * stated.length and gaps.max() < 2.5 * gaps.min():
+    even = len(gaps) > 1 and gaps.min() > 1.5 * stated.length and gaps.max() < 2.5 * gaps.min()
+    if even or (len(gaps) > 8 and np.quantile(gaps, 0.02) > 3 * stated.length):
         found = observed_frequency(rows)
         if found and found.length > 1.5 * stated.length:
-            raise InputError(f"The dates are {found}, not {stated}. {remedy}")
-    elif len(gaps) > 8 and np.quantile(gaps, 0.02) > 3 * stated.length:
-        found = observed_frequency(rows)
-        if found and found.length > 3 * stated.length:
             raise InputError(f"The dates are {found}, not {stated}. {remedy}")
 
 
@@ -71,15 +67,15 @@ def check_stray_dates(rows: Observations) -> None:
     widest = int(gaps.argmax())
     before, after = widest + 1, len(ticks) - widest - 1
     rest = ticks[-1] - ticks[0] - gaps[widest]
-    if min(before, after) > 2 or gaps[widest] < max(96 * MONTH, 2 * rest):
+    least = 11 * MONTH if len(ticks) > 20 else 96 * MONTH
+    if min(before, after) > 2 or gaps[widest] < max(least, 2 * rest):
         return
     row = int(np.argmax(rows.when == (widest if before < after else widest + 1)))
     neighbours = rows.when[rows.series == rows.series[row]]
     if neighbours.min() <= widest < neighbours.max():
         raise InputError(
-            f"The date {rows.date(row)} ({rows.where(row)}) is {gaps[widest] // (12 * MONTH):,} "
-            "years from all the others, past the limit for a gap of twice the span of the rest. "
-            "Correct its year, or remove the row."
+            f"The date {rows.date(row)} ({rows.where(row)}) is {gaps[widest] // DAY:,} days from "
+            "all the others, past the limit of twice their span. Correct its year, or remove it."
         )
 
 
@@ -96,6 +92,19 @@ def check_span(rows: Observations, lengths: IntArray) -> None:
     limits.check_rows(int(lengths.sum()))
 
 
+def check_mostly_regular(rows: Observations, positions: IntArray, calendar: Calendar) -> None:
+    """Refuse dates that fit a calendar only because most of its steps are empty."""
+    sample = slice(0, 10 * _SAMPLE)
+    steps = np.diff(positions[sample])[np.diff(rows.series[sample]) == 0]
+    if len(steps) > 5 and np.mean(steps == 1) < 0.4:
+        freq = calendar.frequency if rows.times.dated else calendar.frequency.step
+        raise InputError(
+            f'Most steps of this {calendar.frequency} data have no row. Pass `freq="{freq}"` if '
+            'their values are unknown, or `read_series(gaps="zero")` if they are zeros; or add the '
+            'rows up, as in `read_series(freq="monthly", duplicates="sum")`.'
+        )
+
+
 def check_one_frequency(rows: Observations, positions: IntArray, calendar: Calendar) -> None:
     """Refuse a series that is evenly spaced, but at a longer step than the table's."""
     first, last = rows.bounds[:-1], rows.bounds[1:] - 1
@@ -105,6 +114,8 @@ def check_one_frequency(rows: Observations, positions: IntArray, calendar: Calen
         if steps.max() <= 1.25 * steps.min():
             wall = rows.times.wall[rows.when[first[series] : last[series] + 1]]
             own = infer_frequency(wall[:-1], wall[1:]) if rows.times.dated else None
+            if own == calendar.frequency:
+                continue
             raise InputError(
                 f"The table is {calendar.frequency}, but {rows.name(first[series])} is "
                 f"{own or f'spaced {steps.min()} steps apart'}. Forecast each frequency from a "
@@ -149,5 +160,6 @@ def _refuse_irregular(rows: Observations) -> Frequency:
     dates = ", ".join(rows.date(row) for row in range(start, min(start + 4, len(rows))))
     raise InputError(
         f"The dates are not evenly spaced ({dates}, ...). To add them up by day, say, pass "
-        '`read_series(freq="daily", duplicates="sum")`; if steps are only missing, pass `freq=`.'
+        '`read_series(freq="daily", duplicates="sum")`; if steps are only missing, pass `freq=`; '
+        'to take the rows as even steps, pass `read_series(time_column="none")`.'
     )

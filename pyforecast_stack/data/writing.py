@@ -10,7 +10,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pyforecast_stack.data.atomic import atomic_path
@@ -129,7 +128,7 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
 
     if len(frame) >= _SHEET_ROWS:
         raise InputError(
-            f"{len(frame):,} rows are past a sheet's limit of {_SHEET_ROWS:,}. Write CSV or Parquet."
+            f"{len(frame):,} rows are past a sheet's limit of {_SHEET_ROWS:,}. Write CSV instead."
         )
     settings = {"constant_memory": True, "nan_inf_to_errors": True}
     with path.open("wb") as file, xlsxwriter.Workbook(file, settings) as book:
@@ -144,20 +143,19 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
             longest = max([len(str(name)), *(len(c) for c in cells[:100] if isinstance(c, str))])
             sheet.set_column(place, place, min(max(longest, len(pattern), 10) + 2, 60))
             sheet.write_string(0, place, str(name), bold)
-        for row, cells in enumerate(zip(*columns, strict=True), 1):
-            for place, cell in enumerate(cells):
+        for number, row in enumerate(zip(*columns, strict=True), 1):
+            for place, cell in enumerate(row):
                 # Only write_string leaves formulas and links as they are.
                 write = sheet.write_string if isinstance(cell, str) else sheet.write
-                write(row, place, cell, formats[place])
+                write(number, place, cell, formats[place])
 
 
 def _sheet_cells(column: pd.Series) -> tuple[list[Any], str]:
     """A column's cells as a sheet can hold them, with None for blanks, and their date format."""
     pattern = ""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "M":
-        if column.dt.year.min() > 1900:
-            whole_days = (column.dropna() == column.dropna().dt.normalize()).all()
-            pattern = "yyyy-mm-dd" if whole_days else "yyyy-mm-dd hh:mm:ss"
+    if pd.api.types.is_datetime64_dtype(column) and column.dt.year.min() > 1900:
+        whole_days = (column.dropna() == column.dropna().dt.normalize()).all()
+        pattern = "yyyy-mm-dd" if whole_days else "yyyy-mm-dd hh:mm:ss"
     # Sheets have no zones, no dates before 1900 and no integers of over 15 digits.
     numeric = column.dtype.kind in "fb" or (
         column.dtype.kind in "iu" and not (column.abs() >= 10**15).any()

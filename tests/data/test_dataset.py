@@ -132,9 +132,9 @@ def test_weekdays_with_a_holiday():
 
 def test_a_shop_shut_on_all_sundays_but_one():
     days = pd.date_range("2024-01-01", "2024-06-29")
-    dataset = to_dataset(frame(days[(days.weekday < 6) | (days == "2024-03-03")]))
+    dataset = to_dataset(frame(days[(days.day_of_week < 6) | (days == "2024-03-03")]))
     assert (dataset.panel.periods, kinds(dataset)) == ((6,), ["dropped"])
-    assert 6 not in ahead(dataset, 14)["ds"].dt.weekday.tolist()
+    assert 6 not in ahead(dataset, 14)["ds"].dt.day_of_week.tolist()
 
 
 @pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
@@ -143,8 +143,8 @@ def test_a_shop_shut_on_all_sundays_but_one():
 )
 def test_opening_hours(days, saturday, periods, zone):
     hours = pd.date_range("2024-03-04", "2024-04-20", freq="h", tz=zone)
-    closing = np.where(hours.weekday == 5, saturday, 20)
-    hours = hours[(hours.hour >= 8) & (hours.hour < closing) & (hours.weekday < days)]
+    closing = np.where(hours.day_of_week == 5, saturday, 20)
+    hours = hours[(hours.hour >= 8) & (hours.hour < closing) & (hours.day_of_week < days)]
     dataset = to_dataset(frame(hours[:-100]))
     assert dataset.panel.periods == periods
     assert ahead(dataset, 100)["ds"].tolist() == hours[-100:].tolist()
@@ -194,7 +194,7 @@ def test_blanks_at_either_end_are_trimmed_and_empty_series_reported():
     dataset = to_dataset(wide)
     np.testing.assert_array_equal(dataset.panel[0], [1, nan, 3])
     assert ahead(dataset, 1)["ds"].dt.day.tolist() == [5, 6]
-    assert sorted(kinds(dataset)) == ["dropped", "trimmed"]
+    assert sorted(kinds(dataset)) == ["assumed", "dropped", "trimmed"]
 
 
 @pytest.mark.parametrize(
@@ -331,6 +331,8 @@ def test_newer_data_is_read_on_the_same_calendar(priced):
     assert (newer.panel.starts == dataset.panel.ends).all()
     assert (newer.frequency, newer.panel.periods) == (dataset.frequency, (5,))
     assert newer.regressor_names == dataset.regressor_names
+    without = to_dataset(priced, regressors=["price"]).like(priced.drop(columns="offer"))
+    assert (kinds(without), np.isnan(without.panel.covariates).all()) == (["absent"], True)
     for alias in ("h", "MS", "W-MON"):
         with pytest.raises(InputError, match="daily"):
             dataset.like(

@@ -37,6 +37,7 @@ HOURS = ["2024-01-30 23:00:00", "2024-01-31", "2024-01-31 01:00:00"]
         ("2023.5|2023.75|2024", QUARTERS),
         ("2020-W52|2020-W53|2021-W01", WEEKS),
         ("KW 52/2020|KW 53/2020|KW 1/2021", WEEKS),
+        ("2020-12-21/2020-12-27|28.12.2020 - 03.01.2021|4 Jan 2021 to 10 Jan 2021", WEEKS),
         ("202052|202053|202101", WEEKS),
         ("2020-52|2020-53|2021-01", WEEKS),
         ("1/30/2024 11:00 PM|1/31/2024 12:00 AM|1/31/2024 1 AM", HOURS),
@@ -120,6 +121,11 @@ def test_changing_offsets_keep_every_hour():
     hours = ["01:00+02:00", "02:00+02:00", "02:00+01:00", "03:00+01:00"]
     dates = dates_of(dated(f"2023-10-29T{hour}" for hour in hours))
     assert dates == [f"2023-10-29 {hour[:5]}:00{hour[5:]}" for hour in hours]
+
+
+def test_abbreviated_zones_are_offsets():
+    dates = dates_of(dated(["2023-10-29 02:00 CEST", "2023-10-29 02:00 CET"]))
+    assert dates == ["2023-10-29 02:00:00+02:00", "2023-10-29 02:00:00+01:00"]
 
 
 @pytest.mark.parametrize("order", [1, -1])

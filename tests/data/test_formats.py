@@ -69,6 +69,11 @@ def test_code_pages_of_other_languages(name, encoding):
     assert "assumed" in reading.account
 
 
+def test_stray_bytes_and_split_accents_do_not_split_a_series():
+    assert series_of(TEXT.encode().replace("ü".encode(), b"\xfc", 1)) == EXPECTED
+    assert series_of(TEXT.replace("ü", "u\u0308", 1)) == EXPECTED
+
+
 def test_the_encoding_can_be_overridden():
     content = TEXT.replace("ü", "ő").encode("cp1250")
     assert list(series_of(content, encoding="cp1250")) == ["Mőller"]

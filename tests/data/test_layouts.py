@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 
@@ -45,7 +47,7 @@ def test_each_layout_survives_the_ways_files_are_dressed(text, dress):
     [
         LONG.partition("\n")[2],
         LONG.replace("\nsouth,2024-01", "\nregion,month,sales\nsouth,2024-01"),
-        LONG.replace("north,2024-02", ",2024-02").replace("north,2024-03", ",2024-03"),
+        re.sub(r"\w+(?=,2024-0[23])", "", LONG),
         LONG.replace("south,2024-01", "north total,,36\nsouth,2024-01"),
         COLUMNS.replace("south\n", "south\n,kg,kg\n"),
         "Price,north,south\nTicker,N,N\nDate,,\n" + COLUMNS.partition("\n")[2],
@@ -65,6 +67,9 @@ def test_each_layout_survives_the_ways_files_are_dressed(text, dress):
         ",2023,,2024\nregion,Q3,Q4,Q1\nnorth,11,12,13\nsouth,21,22,23\n",
         "id,d_1,d_2,d_3\nnorth,11,12,13\nsouth,21,22,23\n",
         "id,1,2,3\nnorth,11,12,13\nsouth,21,22,23\n",
+        "Month     north  south\nJan 2024  11     21\nFeb 2024  12     22\nMar 2024  13     23\n",
+        "| t | north | south |\n|--|--:|--:|\n| 1 | 11 | 21 |\n| 2 | 12 | 22 |\n| 3 | 13 | 23 |",
+        "geo,45292,45323,45352,45383,45413\nnorth,11,12 p,13,:,:\nsouth,21,22,23 e,: c,:\n",
         "north,11,12,13\nsouth,21,22,23\n",
     ],
 )
@@ -76,7 +81,7 @@ def test_other_shapes_of_the_same_two_series(text):
     ("text", "values"),
     [
         ("5\n6\n7\n", [5, 6, 7]),
-        ("y\n5\n\n6\n7\n\n", [5, None, 6, 7]),
+        ('y\n5\n""\n6\nNA\n7\n\n', [5, None, 6, None, 7]),
         ("5\n\n6\n\n7\n", [5, 6, 7]),
         ("5,5\n9,25\n7,5\n", [5.5, 9.25, 7.5]),
         ("y\n5,5\n6\n7,5\n", [5.5, 6, 7.5]),
@@ -94,6 +99,13 @@ def test_bare_numbers(text, values):
 @pytest.mark.parametrize("text", ["y\n5\noops\n7\n8\n", "y\n5\n6\n7\noops\n"])
 def test_a_word_in_a_bare_column_is_refused(text):
     assert "'oops'" in refusal(text)
+
+
+def test_a_blank_line_in_a_bare_column_is_reported_and_can_be_a_gap():
+    text = "y\n5\n6\n\n7\n"
+    assert "line 4" in read_text(text).notes[0]
+    assert series_of(text) == {"y": [5, 6, 7]}
+    assert series_of(text, missing="") == {"y": [5, 6, None, 7]}
 
 
 def test_rows_of_different_lengths_are_series_of_different_lengths():
@@ -142,6 +154,24 @@ def test_ids_come_back_unchanged_each_on_its_own_series():
     }
 
 
+def test_an_id_in_another_letter_case_is_the_same_series_unless_their_dates_meet():
+    text = LONG.replace("north,2024-02", "North,2024-02")
+    assert series_of(text) == BOTH
+    assert read_text(text).notes == ["Took 'North' as 'north'."]
+    assert list(series_of(LONG.replace("south", "NORTH"))) == ["NORTH", "north"]
+
+
+def test_ids_of_several_columns_may_lack_a_part():
+    text = "state,country,1/22/20,1/23/20\n,Chad,1,2\nNSW,Australia,3,4\nVic,Australia,5,6\n"
+    assert list(series_of(text)) == ["Chad", "NSW/Australia", "Vic/Australia"]
+
+
+def test_months_without_years_stay_in_order_and_are_reported():
+    reading = read_text("month,y\n11,1\n12,2\n1,3\n2,4\n")
+    assert reading.table["y"].tolist() == [1, 2, 3, 4]
+    assert "not read as dates" in reading.notes[0]
+
+
 def test_numbered_shops_and_items_are_ids():
     rows = [
         f"2024-01-0{d},{s},{i},{100 * s + 10 * i + d}"
@@ -159,7 +189,7 @@ def test_series_whose_dates_do_not_overlap_stay_apart():
 
 
 def test_a_label_of_the_date_is_not_an_id():
-    text = "date,weather,sales\n2024-01-01,sun,1\n2024-01-02,rain,2\n2024-01-03,sun,3\n2024-01-04,sun,4\n"
+    text = "date,weather,sales\n2024-01,sun,1\n2024-02,rain,2\n2024-03,sun,3\n2024-04,sun,4\n"
     assert series_of(text) == {"sales": [1, 2, 3, 4]}
 
 
@@ -199,11 +229,14 @@ def test_a_missing_month_is_a_gap_or_zero_and_never_closed_up():
         ("name,town\nAnn,Rome\nBob,Oslo\n", "No column of numbers"),
         ("date,y\n2024-01-01,900\n2024-01-02,1,100\n2024-01-03,800\n", "Line 3 has 3 cells"),
         ("date,y\n2024-01-01,9,5\n2024-01-02,1,5\n2024-01-03,8,5\n", "Line 2 has 3 cells"),
-        ('id,date,y\na,2024-01,1\n"a,2024-02,2\na,2024-03,3\na,2024-04,3\n', "line 3 is not closed"),
+        ('id,date,y\na,2024-01,1\n"a,2024-02,2\na,2024-03,3\na,2024-04,3\n', "3 is not closed"),
         ("id,date,y\na,2024-01,1\na,2024-02,1\n,2024-01,2\nb,2024-01,3\n", "no id"),
         ("order,ship,y\n2024-01-01,2024-01-05,1\n2024-01-01,2024-01-06,1\n2024-01-02,2024-01-05,1\n"
          "2024-01-02,2024-01-06,1\n", "time_column="),
         ("who,age,height\nAnn,30,170\nBob,40,180\nCy,50,175\n", "layout="),
+        ("d,a,,d,b\n2024-01,1,,2023-01,5\n2024-02,2,,2023-02,6\n", "side by side"),
+        ("day,y\nJan 10,1\nJan 11,2\nJan 12,3\n", "no year"),
+        ("North\nd,y\n2024-01,1\n2024-02,2\n\nSouth\nd,y\n2024-01,3\n2024-02,4\n", "two rows"),
         ("<html><table>", "web page"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not text"),
     ],

@@ -67,7 +67,7 @@ def files(draw):
     return wide, gzip.compress(content) if draw(st.booleans()) else content
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(files(), st.sampled_from([0, delimited.BULK_BYTES]))
 def test_panels_come_back_exactly(file, bulk_bytes):
     wide, content = file

@@ -16,16 +16,23 @@ from pyforecast_stack.data.parsing.table import Column, Lines, Table
 from pyforecast_stack.data.parsing.words import is_total, plain
 
 _REMARK = re.compile(
-    r"[*#©_=~]{1,}(\s|$)|__|\*|\(\w\)|\d\)|copyright|\(?\d+ rows|"
+    r"[*#©_=~`]+(\s|$)|__|\*|\(\w\)|\d\)|copyright|\(?\d+ rows|"
     r"(sources?|notes?|quelle|fuente|fonte|stand|generated|created|exported|last updated)\b"
 )
 _LONGEST_FOOTER = 200
 
 
 def table_of(
-    cells: list[pd.Series], heading: Heading, lines: Lines, header_line: int | None
+    cells: list[pd.Series],
+    heading: Heading,
+    lines: Lines,
+    header_line: int | None,
+    blanks_are_gaps: bool,
 ) -> Table:
-    """A table from the cells below a heading, one Series for each column, with nulls for blanks."""
+    """A table from the cells below a heading, one Series for each column, with nulls for blanks.
+
+    `blanks_are_gaps` keeps the blank rows of a single column of numbers.
+    """
     size = len(cells[0]) if cells else 0
     columns = []
     for number, (label, column) in enumerate(zip_longest(heading.labels, cells), 1):
@@ -44,10 +51,14 @@ def table_of(
     keep[end:] = False
     if skipped := int(filled[end:].sum()):
         account.append(f"skipped a footer of {counted(skipped, lines.noun)}")
-    if len(columns) == 1 and columns[0].kind == "number":
-        # In a bare column a blank is a missing value, unless the file is double-spaced.
-        if (filled[1:] & filled[:-1]).any():
-            keep[filled.argmax() : end] = True
+    inside = slice(int(filled.argmax()), end)
+    if len(columns) == 1 and columns[0].kind == "number" and not filled[inside].all():
+        if blanks_are_gaps:
+            keep[inside] = True
+        elif (filled[1:] & filled[:-1]).any():
+            where = lines([inside.start + int(filled[inside].argmin())])
+            message = f'Skipped blank lines ({where} first). If they are gaps, pass `missing=""`.'
+            table.notes.append((None, "dropped", message))
     return table if keep.all() else table.take(keep)
 
 

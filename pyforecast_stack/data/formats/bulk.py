@@ -6,14 +6,18 @@ import re
 from collections.abc import Sequence
 from typing import IO, Any
 
+import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
 from pyforecast_stack.data import limits
+from pyforecast_stack.data.formats.collecting import Cells
+from pyforecast_stack.data.formats.sources import size_of
 from pyforecast_stack.data.options import ReadOptions
 from pyforecast_stack.data.parsing import words
 from pyforecast_stack.data.parsing.cells import text_of
 
+_BLOCK = 2**22
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
@@ -23,7 +27,7 @@ def read_in_bulk(
     labels: Sequence[Any],
     sample: list[list[str]],
     options: ReadOptions,
-) -> tuple[list[pa.ChunkedArray], str] | None:
+) -> tuple[list[pd.Series], str] | None:
     """The columns from here on and the decimal mark of those read as numbers; None if ragged."""
     sample = [row for row in sample if any(row)]
     widths = {len(row) for row in sample}
@@ -39,7 +43,9 @@ def read_in_bulk(
     for floats in (numeric, set()) if numeric else (set(),):
         file.seek(start)
         try:
-            return _read(file, separator, width, floats, mark, options), mark if floats else "."
+            columns = _read(file, separator, width, floats, mark, options)
+            # In a single column, Arrow cannot tell a missing value from a blank line.
+            return None if width == 1 and columns[0].hasnans else (columns, mark if floats else ".")
         except pa.ArrowInvalid as error:
             if "conversion" not in str(error):
                 break
@@ -48,15 +54,11 @@ def read_in_bulk(
 
 def _read(
     file: IO[bytes], separator: str, width: int, floats: set[int], mark: str, options: ReadOptions
-) -> list[pa.ChunkedArray]:
+) -> list[pd.Series]:
     missing = {case(word) for word in words.MISSING for case in (str, str.upper, str.title)}
-    reader = csv.open_csv(
-        file,
-        csv.ReadOptions(
-            use_threads=False,
-            block_size=max(2**21, 4096 * width),
-            column_names=[str(place) for place in range(width)],
-        ),
+    names = [str(place) for place in range(width)]
+    settings = (
+        csv.ReadOptions(use_threads=False, block_size=2**30, column_names=names),
         csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
         csv.ConvertOptions(
             column_types={str(p): pa.float64() if p in floats else _TEXT for p in range(width)},
@@ -65,12 +67,21 @@ def _read(
             check_utf8=False,
         ),
     )
-    batches, rows = [], 0
-    for batch in reader:
-        batches.append(batch)
-        rows += len(batch)
-        limits.check_rows(rows)
-    return pa.Table.from_batches(batches).columns
+    columns = [Cells(numeric=place in floats) for place in range(width)]
+    start, end = file.tell(), size_of(file)
+    file.seek(start)
+    rows = 0
+    # Arrow's own streaming reads far ahead, which would double the peak memory.
+    while block := file.read(max(_BLOCK, 4096 * width)) + file.readline():
+        table = csv.read_csv(pa.BufferReader(block), *settings)
+        limits.check_rows(rows + len(table))
+        for column, cells in zip(columns, table.columns, strict=True):
+            if not rows:
+                column.reserve(min(limits.MAX_ROWS, len(table) * (end - start) // len(block)))
+            column.extend(cells.combine_chunks(), rows)
+        rows += len(table)
+    pa.default_memory_pool().release_unused()
+    return [columns.pop(0).series(rows) for _ in range(width)]
 
 
 def _plain_numbers(

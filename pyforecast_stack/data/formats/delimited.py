@@ -19,6 +19,7 @@ from pyforecast_stack.data import limits
 from pyforecast_stack.data.formats import separators
 from pyforecast_stack.data.formats.body import table_of
 from pyforecast_stack.data.formats.bulk import read_in_bulk
+from pyforecast_stack.data.formats.collecting import Cells, cleaned
 from pyforecast_stack.data.formats.headers import Heading, find_heading
 from pyforecast_stack.data.formats.sources import size_of
 from pyforecast_stack.data.options import ReadOptions
@@ -30,8 +31,6 @@ BULK_BYTES = 2**19
 """Files from this size are read by Arrow, unless their rows differ in length."""
 
 _BATCH = 50_000
-# How spreadsheets are told that a cell is text: '=1+1 and ="007".
-_ESCAPED = re.compile(r"""'('*[-=+@].*)|="(.*)\"""", re.DOTALL)
 
 
 def read_delimited(file: IO[bytes], options: ReadOptions) -> Table:
@@ -52,20 +51,17 @@ def read_delimited(file: IO[bytes], options: ReadOptions) -> Table:
     heading = _with_row_names(heading, rows[heading.body :], separator)
 
     bulk = None
-    if size_of(file) >= BULK_BYTES and separator != " ":
+    if size_of(file) >= BULK_BYTES and separator not in (" ", separators.ALIGNED):
         file.seek(sum(len(line.encode()) for line in lines[: first_line - 1]))
         bulk = read_in_bulk(file, separator, heading.labels, rows[heading.body : -1], options)
     if bulk:
-        cells, where = bulk[0], Lines("line", first_line)
+        columns, where = bulk[0], Lines("line", first_line)
     else:
         with _text(file) as text:
             body = _rows(islice(text, first_line - 1, None), separator, first_line)
-            cells, where = _read_rows(body, heading, separator)
-    columns = []
-    while cells:
-        columns.append(_series(cells.pop(0)))
-    pa.default_memory_pool().release_unused()
-    table = table_of(columns, heading, where, None if heading.row is None else starts[heading.row])
+            columns, where = _read_rows(body, heading, separator)
+    header_line = None if heading.row is None else starts[heading.row]
+    table = table_of(columns, heading, where, header_line, "" in options.missing)
     name = separators.NAMES.get(separator, repr(separator))
     table.account.insert(0, "one column" if separator == separators.NONE else f"split at {name}")
     if bulk and bulk[1] == ",":
@@ -104,7 +100,7 @@ def _rows(
             extra = reader.line_num + first - 1 - start
             if extra and complete and any(_swallows_rows(cell, separator) for cell in row):
                 raise csv.Error
-            yield start, row if complete else [_cleaned(cell) for cell in row]
+            yield start, row if complete else [cleaned(cell) for cell in row]
             start += extra + 1
     except csv.Error:
         raise InputError(
@@ -121,12 +117,6 @@ def _has_number(row: list[str]) -> bool:
     return any(kind_of(cell) == "number" for cell in row)
 
 
-def _cleaned(cell: str) -> str:
-    cell = cell.strip().strip("\ufeff\u200b\x1a\0").strip()
-    escaped = _ESCAPED.fullmatch(cell) if cell.startswith(("'", "=")) else None
-    return escaped[1] or escaped[2] if escaped else cell
-
-
 def _with_row_names(heading: Heading, rows: list[list[str]], separator: str) -> Heading:
     """R's write.table gives its first column no header."""
     rows = [row for row in rows if any(row)]
@@ -141,9 +131,10 @@ def _with_row_names(heading: Heading, rows: list[list[str]], separator: str) -> 
 
 def _read_rows(
     rows: Iterator[tuple[int, list[str]]], heading: Heading, separator: str
-) -> tuple[list[pa.ChunkedArray], Lines]:
+) -> tuple[list[pd.Series], Lines]:
     """Columns of text from rows of any length."""
-    batches: list[list[pa.Array]] = []
+    columns: list[Cells] = []
+    size = 0
     numbers = [np.empty(0, dtype=np.int32)]
     width = len(heading.labels)
     while batch := list(islice(rows, _BATCH)):
@@ -154,31 +145,15 @@ def _read_rows(
                 and kind_of(row[width - 1]) == "number"
             ):
                 raise InputError(
-                    f"Line {line} has {len(row)} cells, but the header has {width}. Put quotation "
-                    f"marks around cells that contain {separator!r}, or pass `separator=` or `header=`."
+                    f"Line {line} has {len(row)} cells, but the header has {width}. Put cells that "
+                    f"contain {separator!r} in quotes, or pass `separator=` or `header=`."
                 )
         numbers.append(np.array([line for line, _ in batch], dtype=np.int32))
-        limits.check_rows(len(numbers) * _BATCH - _BATCH)
-        columns = zip_longest(*(row or [""] for _, row in batch), fillvalue="")
-        batches.append([pa.array(column, pa.string()).dictionary_encode() for column in columns])
-    cells = [
-        pa.chunked_array(
-            pa.array([""] * len(lines)).dictionary_encode() if piece is None else piece
-            for piece, lines in zip(pieces, numbers[1:], strict=True)
-        )
-        for pieces in zip_longest(*batches)
-    ]
-    return cells, Lines("line", numbers=np.concatenate(numbers))
-
-
-def _series(column: pa.ChunkedArray) -> pd.Series:
-    """Numbers as they are; text as categories, trimmed, with blanks as nulls."""
-    if not pa.types.is_dictionary(column.type):
-        return pd.Series(column.to_numpy(), copy=False)
-    column = column.unify_dictionaries()
-    texts = [_cleaned(text) or None for text in column.chunk(0).dictionary.to_pylist()]
-    merged, distinct = pd.factorize(np.array(texts, dtype=object))
-    merged = merged.astype(np.int32)
-    codes = np.concatenate([merged[chunk.indices.to_numpy()] for chunk in column.chunks])
-    categories = pd.Index(distinct, dtype=object)
-    return pd.Series(pd.Categorical.from_codes(codes, categories, validate=False), copy=False)
+        for place, cells in enumerate(zip_longest(*(row for _, row in batch), fillvalue="")):
+            if place == len(columns):
+                columns.append(Cells())
+            columns[place].extend(pa.array(cells, pa.string()).dictionary_encode(), size)
+        size += len(batch)
+        limits.check_rows(size)
+    lines = Lines("line", numbers=np.concatenate(numbers))
+    return [column.series(size) for column in columns], lines

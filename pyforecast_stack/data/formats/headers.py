@@ -168,12 +168,16 @@ def _labels(block: list[int], rows: Sequence[Row], usual: Sequence[Kind]) -> tup
         n for n in complete if any(words.is_named(texts[n][p], words.TIME_NAMES) for p in keys)
     ]
     # Under a header come units and codes; above one, in a narrow table, pairs like "Unit,kg".
-    best = dated[-1] if dated else complete[0] if len(usual) > 2 else complete[-1]
+    best = (
+        dated[-1] if dated else complete[0] if max(len(usual), len(complete)) > 2 else complete[-1]
+    )
     labels = list(rows[best])
     for place in range(min(len(labels), len(usual))):
         others = [texts[n][place] for n in block if texts[n][place]]
         named = [
-            text for text in others if place in keys and words.is_named(text, words.TIME_NAMES)
+            text
+            for text in others
+            if usual[place] == "date" and words.is_named(text, words.TIME_NAMES)
         ]
         if named or (not texts[best][place] and len(others) == 1):
             labels[place] = (named or others)[0]
@@ -193,9 +197,11 @@ def _notes_below(
     """How many of the rows before the `first` sure row of data are notes or blank."""
     measures = [place for place, kind in enumerate(usual) if kind == "number"]
     while first > 0:
-        row = [*kinds[first - 1], *["blank"] * len(usual)]
+        row = kinds[first - 1]
         # A row of numbers with a wrong date is data, to be refused rather than skipped.
-        numbers = len(usual) > 1 and all(row[place] == "number" for place in measures[-1:])
+        numbers = len(usual) > 1 and all(
+            "number" in row[place : place + 1] for place in measures[-1:]
+        )
         if (_misfits(row, usual) and not numbers) or (
             titles and _count(row, "text") and not numbers
         ):

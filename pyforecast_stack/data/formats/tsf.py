@@ -21,7 +21,8 @@ def read_tsf(lines: Iterable[str]) -> Table:
     """A long table of the series in these lines."""
     attributes: list[tuple[str, str]] = []
     freq = None
-    labels, starts, series, numbers = [], [], [], []
+    labels: list[list[str]] = []
+    starts, series, numbers = [], [], []
     for number, line in enumerate(map(str.strip, lines), 1):
         if line.startswith("@"):
             keyword, *rest = line.lower().split()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+import unicodedata
 import zipfile
 import zlib
 from typing import IO, Any
@@ -95,7 +96,9 @@ def _table(name: str, rows: list[list[Any]], options: ReadOptions) -> Table:
     heading = find_heading([[_cleaned(cell) for cell in row] for row in head], options.header)
     columns = [_series(cells) for cells in zip(*rows[heading.body :], strict=True)]
     header_row = None if heading.row is None else heading.row + 1
-    table = table_of(columns, heading, Lines("row", heading.body + 1), header_row)
+    table = table_of(
+        columns, heading, Lines("row", heading.body + 1), header_row, blanks_are_gaps=True
+    )
     table.account.insert(0, f"sheet {name!r}")
     return table
 
@@ -108,7 +111,7 @@ def _series(cells: tuple[Any, ...]) -> pd.Series:
 
 def _cleaned(cell: Any) -> Any:
     if isinstance(cell, str):
-        return cell.strip() or None
+        return unicodedata.normalize("NFC", cell.strip()) or None
     if isinstance(cell, dt.datetime):
         # Times are stored as fractions of a day, so that 10:00 may come back as 09:59:59.999.
         nearest = (cell + dt.timedelta(seconds=0.5)).replace(microsecond=0)

@@ -38,6 +38,13 @@ def time_headers(table: Table, date_format: str | None) -> dict[Column, str]:
     for column, found in parts.items():
         if column not in dates and found[1] == prefix and _is_time(found[2]):
             dates[column] = found[2]
+    numeric = [column for column in headed if column.name.isdecimal()]
+    if (
+        not dates
+        and len(numeric) > 4
+        and numerals.as_dates(np.array([float(c.name) for c in numeric]), "")
+    ):
+        dates = {column: column.name for column in numeric}
     enough = len(dates) > 1 and 2 * len(dates) >= sum(c.kind == "number" for c in table.columns) - 4
     return {column: dates[column] for column in headed if column in dates} if enough else {}
 
@@ -51,11 +58,13 @@ def _is_time(text: str) -> bool:
 
 
 def numbered_headers(table: Table) -> list[Column]:
-    """The last columns, if they are headed V2, V3, ... or d_1, d_2, ... or not at all."""
+    """The last run of columns that are headed V2, V3, ... or d_1, d_2, ... or not at all."""
     run: list[Column] = []
     following = None
     for column in table.columns[::-1]:
         parts = re.fullmatch(r"(\D*)(\d+)", column.name)
+        if not run and not parts:
+            continue
         if not parts or column.kind in ("text", "date"):
             break
         if following not in (None, (parts[1], int(parts[2]) + 1)):

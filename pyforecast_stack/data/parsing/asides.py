@@ -21,15 +21,16 @@ def check_undated_rows(
 ) -> None:
     """Make sure that rows without a time can be left out, and report the totals among them."""
     with_value = undated & has_number(measures, len(table))
-    totals = says_total([time, *(c for c in table.columns if c not in measures)], len(table))
+    totals = says_total([time, *(set(table.columns) - set(measures))], len(table))
     if times.summary is not None:
         totals |= time.spread(times.summary, False)
     last = len(table) - 1
     if with_value[last] and not time.text(last):
         totals[last] |= any(_ends_with_its_sum(column) for column in measures)
     # A mistyped date is an error even where its value is blank.
-    shaped = time.spread([bool(read_date(text_of(cell))) for cell in time.distinct], False)
-    wrong = (with_value | (undated & shaped & ~time.spread(times.valid, True))) & ~totals
+    shaped = ~times.valid
+    shaped[shaped] = [bool(read_date(text_of(cell))) for cell in time.distinct[shaped]]
+    wrong = (with_value | time.spread(shaped, False)) & ~totals
     if wrong.any():
         row = int(wrong.argmax())
         raise not_a_date(time.text(row), f"in column {time.name!r} ({table.lines([row])})", times)
@@ -45,7 +46,7 @@ def not_a_date(text: str, where: str, times: CellTimes) -> InputError:
         return InputError(f"{text!r} {where} is not a date: that year has no such ISO week.")
     as_read = f", read {times.spelling} as the others are" if "first" in times.spelling else ""
     return InputError(
-        f"{text[:60]!r} {where} is not a {'date' if times.dated else 'whole step number'}{as_read}. "
+        f"{text[:60]!r} {where} is not a {'date' if times.dated else 'whole number'}{as_read}. "
         "Correct it, or pass `date_format=` or `time_column=`."
     )
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pyforecast_stack.data.parsing.spellings import read_date
-from pyforecast_stack.data.parsing.words import MISSING, plain
+from pyforecast_stack.data.parsing.words import is_missing, plain
 
 Kind = Literal["blank", "missing", "number", "date", "text"]
 
@@ -22,7 +22,7 @@ _SYMBOL = r"(?:[a-z]{0,2}[$]|[€£¥₹₩₽₺₪₫฿¢]|usd|eur|gbp|chf|jp
 _DRESSED = re.compile(
     rf"(?P<open>\()? ?(?P<sign>[-+])? ?(?P<before>{_SYMBOL})? ?(?P<late_open>\()?(?P<late>[-+])? ?"
     r"(?P<digits>[\d.,' ]*?\d[.,]?(?:e[-+]?\d+)?)"
-    rf"(?P<last>-)? ?(?:%|{_SYMBOL})? ?(?P<close>\))?(?: ?(?:%|{_SYMBOL})|\*| [per])?"
+    rf"(?P<last>-)? ?(?:%|{_SYMBOL})? ?(?P<close>\))?(?: ?(?:%|{_SYMBOL})|\*| [bdepru]{{1,3}})?"
 )
 _ACCOUNTING_ZERO = re.compile(rf"{_SYMBOL} ?-|- ?{_SYMBOL}")
 _PUNCTUATION = str.maketrans("−–’", "--'")
@@ -36,6 +36,7 @@ def _notation(point: str, group: str) -> re.Pattern[str]:
 
 _POINT, _COMMA = _notation(r"\.", ","), _notation(",", r"\.")
 _SIMPLE = re.compile(r"-?\d+(?:\.(?:\d{1,2}|\d{4,}))?")
+_INFINITY = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
 _NEITHER = (math.nan, math.nan)
 
 
@@ -78,9 +79,9 @@ def kind_of(cell: Any) -> Kind:
 def _kind_of_text(cell: str) -> Kind:
     if not cell.strip():
         return "blank"
-    if not all(map(math.isnan, read_number(cell))):
+    if not all(map(math.isnan, read_number(cell))) or _INFINITY.fullmatch(cell):
         return "number"
-    if plain(cell) in MISSING:
+    if is_missing(cell):
         return "missing"
     return "date" if read_date(cell) else "text"
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pyarrow as pa
 
 from pyforecast_stack.arrays import BoolArray, IntArray
 from pyforecast_stack.data import zones
-from pyforecast_stack.data.frequency import infer_frequency
+from pyforecast_stack.data.frequency import infer_frequency, months_of
 from pyforecast_stack.data.parsing import numerals
 from pyforecast_stack.data.parsing.cells import kind_of, text_of
 from pyforecast_stack.data.parsing.spellings import ORDERS, Spelling, read_date
@@ -57,14 +58,33 @@ def read_times(cells: pd.Index, name: str, date_format: str | None) -> CellTimes
         return iso
     numbers = np.array([float(text) if _NUMERAL.fullmatch(text) else np.nan for text in texts])
     numeric = ~np.isnan(numbers)
-    if numeric.sum() > sum(kind_of(text) == "date" for text in np.array(texts)[~numeric]):
+    others = (text for text, number in zip(texts, numeric, strict=True) if not number)
+    if numeric.any() and numeric.sum() > sum(kind_of(text) == "date" for text in others):
         return _from_numbers(numbers, cells, name, date_format)
+    _check_years_are_there(texts)
     texts = numerals.respell_year_pairs(texts)
     spellings = [read_date(text) or _bare_year(text) for text in texts]
     return _from_spellings(spellings, texts, date_format)
 
 
 _NUMERAL = re.compile(r"[-+]?\d{1,19}(\.\d*)?")
+
+
+def _check_years_are_there(texts: list[str]) -> None:
+    """Refuse Jan 10, Jan 11, ...: more likely days than the Januaries of 2010 and 2011."""
+    pairs = [
+        re.fullmatch(r"(?:([a-z]+)\W+[0-3]\d|[0-3]\d\W+([a-z]+))", text, re.I)
+        for text in texts[:200]
+    ]
+    months = [pair[1] or pair[2] for pair in pairs if pair]
+    if len(months) < max(3, len(pairs) / 2) or np.mean([a == b for a, b in pairwise(months)]) < 0.8:
+        return
+    # Dec-19, Dec-20 is how spreadsheets show the ends of years.
+    if len(set(months)) > 1 or not re.match(r"[a-z]+-", texts[0], re.I):
+        raise InputError(
+            f"Dates such as {texts[0]!r} seem to have no year. Add it, or pass "
+            '`time_column="none"`; if the number is the year, pass `date_format="%b %y"`.'
+        )
 
 
 def _from_dtype(cells: pd.Index) -> CellTimes | None:
@@ -157,6 +177,8 @@ def _from_spellings(
     finest = grains[times.valid].min()
     summary = times.valid & (grains > max(finest, _GRAINS.index("month")))
     times = replace(times, valid=times.valid & ~summary, summary=summary)
+    if _GRAINS[finest] == "year":
+        return CellTimes(months_of(times.ticks) // 12 + 1970, times.valid, False, "int64")
     if _GRAINS[finest] == "week":
         times = replace(times, spelling="ISO weeks")
     return _with_offsets(times, [spelling.offset for spelling in known])
@@ -175,7 +197,7 @@ def _with_offsets(times: CellTimes, offsets: list[int | None]) -> CellTimes:
 
 
 def _choose_order(ticks: IntArray, valid: BoolArray, texts: list[str]) -> str:
-    """The order of day, month and year that reads most cells, then that gives a regular calendar."""
+    """The order of day, month and year that reads most cells, or else gives a regular calendar."""
     counts = valid.sum(axis=1)
     orders = [index for index in range(3) if counts[index] == counts.max()]
     example = texts[int((ticks[orders] != ticks[orders[0]]).any(axis=0).argmax())]
@@ -190,8 +212,9 @@ def _choose_order(ticks: IntArray, valid: BoolArray, texts: list[str]) -> str:
     if fills[second] < 1 == fills[best] or fills[best] >= max(0.6, 2 * fills[second]):
         return ORDERS[best]
     cell = int((ticks[best] != ticks[second]).argmax())
+    meanings = ticks[:, cell].astype("datetime64[us]").tolist()
     choices = " or ".join(
-        f'`date_format="{ORDERS[index]}"` for {np.datetime64(int(ticks[index, cell]), "us").item():%d %B %Y}'
+        f'`date_format="{ORDERS[index]}"` for {meanings[index]:%d %B %Y}'
         for index in sorted((best, second))
     )
     raise InputError(f"The date {texts[cell]!r} can be read in two ways. Pass {choices}.")

@@ -54,13 +54,20 @@ def read_down(table: Table, options: ReadOptions, wanted: Wanted) -> Observation
         ids = _id_columns(table, free, values, when, options)
     free = [column for column in free if column not in ids]
     if not values and wanted.values:
-        values = _value_columns(table, free, ids, options, dated=bool(time_columns))
-    free = [column for column in free if column not in values]
+        values = _value_columns(table, free, ids, options)
+    chosen = set(values)
+    free = [column for column in free if column not in chosen]
     if wanted.all_numbers:
-        regressors |= {column.name: column for column in free if column.is_typed_number}
+        regressors |= {
+            column.name: column
+            for column in free
+            if column.is_typed_number and column.kind != "blank"
+        }
     unused = [c for c in free if c not in regressors.values() and c.kind != "blank"]
     values = values if wanted.values else []
     _describe(table, taken, ids, values, unused)
+    if not time_columns and not options.time_column:
+        _note_unread_times(table, unused)
     return observations(table, ids, times, when, values, regressors, options)
 
 
@@ -92,7 +99,9 @@ def _dated_rows(
 ) -> tuple[Table, Times, Codes]:
     """The rows that have a time, the distinct times, and each row's number among them."""
     time = timeline.join_times(time_columns, fill_down=not table.typed)
-    parsed = read_times(time.distinct, time.name, options.date_format)
+    # In a data frame, integers in `ds` are steps. In a file they may be dates in disguise.
+    name = "time" if time.name == "ds" and not table.typed else time.name
+    parsed = read_times(time.distinct, name, options.date_format)
     codes = time.coded[0]
     if not parsed.valid.all() or codes.min() < 0:
         undated = ~time.spread(parsed.valid, False)
@@ -136,20 +145,27 @@ def _id_columns(
         found = keys.find_keys(
             candidates, when, bool(options.duplicates), values_known=bool(values)
         )
-        for old, new in zip(list(free), candidates, strict=True):
-            if new in found:
-                free[free.index(old)] = new
+        # The caller must find the chosen columns among its own, filled in or not.
+        free[:] = candidates
         return found
-    labels = [c for c in free if keys.is_label(c) and not timeline.names_steps(c)]
+    labels = [
+        c for c in free if keys.is_label(c) and c.kind != "date" and not timeline.names_steps(c)
+    ]
+    labels = [c for c in labels if not words.mentions(c.name, words.REMARK_WORDS)]
     named = [column for column in free if column.name == "unique_id"]
-    return named or [column for column in labels if len(column.distinct) < len(table)]
+    return named or [
+        column
+        for column in labels
+        if len(column.distinct) < len(table)
+        and (column.coded[0].min() >= 0 or words.names_an_id(column.name))
+    ]
 
 
 def _value_columns(
-    table: Table, free: list[Column], ids: list[Column], options: ReadOptions, dated: bool
+    table: Table, free: list[Column], ids: list[Column], options: ReadOptions
 ) -> list[Column]:
     numeric = [column for column in free if column.kind == "number"]
-    numeric = [c for c in numeric if not (dated and timeline.part_of(c))] or numeric
+    numeric = [c for c in numeric if not timeline.part_of(c)] or numeric
     if not numeric:
         # Let the first cell that is not a number be named.
         worded = [column for column in free if column.kind in ("text", "missing")]
@@ -165,7 +181,21 @@ def _value_columns(
             f"Several columns hold numbers: {names(numeric)}. "
             f'Choose what to forecast, as in `read_series(value_column="{numeric[-1].name}")`.'
         )
-    return numeric
+    if len(numeric) == 1:
+        return numeric
+    # Series without values are kept here so that they are reported.
+    empty = [column for column in free if column.named and column.kind in ("blank", "missing")]
+    return numeric + empty
+
+
+def _note_unread_times(table: Table, unused: list[Column]) -> None:
+    for column in unused:
+        if words.mentions(column.name, words.TIME_NAMES):
+            message = (
+                f"Column {column.name!r} ({column.text(0)!r}, ...) was not read as dates, so the "
+                "rows were taken as oldest first, without gaps. To read it, pass `date_format=`."
+            )
+            table.notes.append((None, "no dates", message))
 
 
 def _describe(

@@ -40,6 +40,8 @@ def observations(
     if times is None or when is None:
         when = pd.Series(series).groupby(series).cumcount().to_numpy(np.int32)
         times = step_numbers(int(when.max()) + 1)
+    elif id_columns and not table.typed:
+        ids, series = keys.merge_spellings(ids, series, when, table)
     values = numbers[0] if count else np.zeros(len(table))
     rows = Observations(ids, series, times, when, values, table.lines, extras)
     return rows if count < 2 else _stacked(rows, value_columns, numbers[:count], table)
@@ -57,7 +59,7 @@ def _stacked(
     labels: list[Any] = [column.label if table.typed else column.name for column in columns]
     if (twice := pd.Index(labels).duplicated()).any():
         raise InputError(
-            f"Two columns are named {columns[twice.argmax()].name!r}. Rename one, or pass `header=`."
+            f"Two columns are named {columns[twice.argmax()].name!r}. Rename one of them."
         )
     stacked = np.array(values)
     totals = asides.total_series(np.array([words.is_total(c.name) for c in columns]), stacked)
@@ -67,8 +69,8 @@ def _stacked(
     count, size = len(labels), len(rows)
     if len(rows.ids) > 1:
         labels = [f"{prefix}/{label}" for label in labels for prefix in rows.ids]
-    series = rows.series + len(rows.ids) * np.arange(count, dtype=np.int32)[:, None]
-    ids, series = keys.sort_ids(np.asarray(pd.Index(labels)), series.ravel())
+    blocks = rows.series + len(rows.ids) * np.arange(count, dtype=np.int32)[:, None]
+    ids, series = keys.sort_ids(np.asarray(pd.Index(labels)), blocks.ravel())
     return replace(
         rows,
         ids=ids,

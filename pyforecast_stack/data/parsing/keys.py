@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -39,13 +40,16 @@ def find_keys(
             return [column]
     rows = len(when)
     labels = [column for column in columns if is_label(column) or _is_id(column)]
+    labels = [
+        c for c in labels if len(c.distinct) > 1 or not words.mentions(c.name, words.REMARK_WORDS)
+    ]
     # Order numbers and remarks would make a series of every row.
     labels = [
         c
         for c in labels
         if len(c.distinct) <= max(0.6 * rows, 1)
         or when.max() == 0
-        or (_is_id(c) and not merging and len(c.distinct) < rows)
+        or (words.names_an_id(c.name) and not merging and len(c.distinct) < rows)
     ]
     if merging:
         varying = [column for column in labels if len(column.distinct) > 1]
@@ -94,8 +98,12 @@ def _fewest(candidates: list[Column], when: Codes, slack: float = 0.02) -> list[
     """Drop each column that the others make needless, the least telling first."""
     keys = list(candidates)
     most = _distinct_rows(keys, when)
-    for column in sorted(candidates[::-1], key=lambda c: (_is_id(c), c.kind == "text")):
+    for column in sorted(
+        candidates, key=lambda c: (_is_id(c), c.kind == "text", -candidates.index(c))
+    ):
         others = [key for key in keys if key is not column]
+        if not slack and others and np.all([key.coded[0] < 0 for key in others], axis=0).any():
+            continue
         # A remark that differs between two copies of a row does not make a series.
         remark = not words.names_an_id(column.name) and column.coded[0].min() < 0
         spare = max(1, slack * len(when)) if slack and remark else 0
@@ -154,6 +162,30 @@ def make_ids(keys: Sequence[Column], table: Table) -> tuple[NDArray[Any], Codes]
             "Fill it in, or remove the row."
         )
     return ids, codes
+
+
+def merge_spellings(
+    ids: NDArray[Any], series: Codes, when: Codes, table: Table
+) -> tuple[NDArray[Any], Codes]:
+    """Make one series of ids that differ only as "North" and "north" do, and share no date."""
+    folded = [unicodedata.normalize("NFKC", label).casefold().rstrip(".") for label in ids]
+    groups, distinct = pd.factorize(np.array(folded, dtype=object))
+    if len(distinct) == len(ids):
+        return ids, series
+    sizes = np.bincount(series)
+    rows = np.flatnonzero(np.bincount(groups)[groups][series] > 1)
+    dates = pd.DataFrame({"id": series[rows], "when": when[rows]}).drop_duplicates()
+    dates["id"] = groups[dates["id"]]
+    apart = np.isin(groups, dates["id"][dates.duplicated()])
+    # Each takes the spelling of its group that has most rows.
+    by_size = np.argsort(sizes, kind="stable")
+    usual = first_rows(groups[by_size][::-1], len(distinct))
+    merged = np.where(apart, ids, ids[by_size[::-1][usual[groups]]])
+    if changed := np.flatnonzero(merged != ids).tolist():
+        first = changed[0]
+        others = f", and likewise {len(changed) - 1:,} more" if changed[1:] else ""
+        table.notes.append((None, "merged", f"Took {ids[first]!r} as {merged[first]!r}{others}."))
+    return sort_ids(merged, series)
 
 
 def sort_ids(ids: NDArray[Any], series: Codes) -> tuple[NDArray[Any], Codes]:

@@ -57,6 +57,8 @@ def understand_frame(
     table = Table.from_frame(to_pandas(data))
     options = ReadOptions(regressors=tuple(regressors or ()))
     rows = understand(table, options, Wanted(values, all_numbers=values))
+    if len(table.columns) > 2 and "y" not in (column.name for column in table.columns):
+        table.notes.append((None, "assumed", f"Read the table with {'; '.join(table.account)}."))
     return rows, style_of(data, rows), table.notes
 
 
@@ -77,14 +79,14 @@ def _grid(
     others = [column for column in table.columns if column not in down and column.named]
     by_year = len(down) == 1 and timeline.holds_years(down[0])
     if by_year:
-        for part, count in (("month", 12), ("quarter", 4)):
-            steps = [column for column in others if period_of_year(column.name) == part]
+        for period, count in (("month", 12), ("quarter", 4)):
+            steps = [column for column in others if period_of_year(column.name) == period]
             if len(steps) >= count:
-                return steps, part
+                return steps, period
     elif len(steps := [column for column in others if is_clock(column.name)]) > 1:
         return steps, "clock"
     # Columns numbered 1 to 12 may be months, or twelve shops.
-    numbered = [c for c in across.numbered_headers(table) if c in others]
+    numbered = [c for c in across.numbered_headers(table) if c.named and c not in down]
     part = {(True, 12): "month", (False, 24): "hour"}.get((by_year, len(numbered)))
     prefix = re.sub(r"[\W\d_]", "", words.plain(numbered[0].name)) if numbered else ""
     if part and (options.layout or prefix in words.PARTS[part] or prefix == part[0]):

@@ -12,7 +12,7 @@ from pyforecast_stack.arrays import FloatArray
 from pyforecast_stack.data.options import ReadOptions
 from pyforecast_stack.data.parsing.cells import read_number, text_of
 from pyforecast_stack.data.parsing.table import Column, Table
-from pyforecast_stack.data.parsing.words import MISSING, TRUTHS, plain
+from pyforecast_stack.data.parsing.words import TRUTHS, is_missing, plain
 from pyforecast_stack.errors import InputError
 
 
@@ -47,7 +47,7 @@ def read_numbers(columns: Sequence[Column], table: Table, options: ReadOptions) 
 
     @lru_cache
     def mark_of_table() -> str:
-        others = [c for c in table.columns if c not in columns and c.kind == "number"]
+        others = [column for column in set(table.columns) - set(columns) if column.kind == "number"]
         # A column of years and months, such as 2020.01, says nothing about the numbers.
         commas = sum(min(_Readings.of(column).votes, 0) for column in others)
         votes = sum(reading.votes for reading in readings) + commas
@@ -94,7 +94,7 @@ def _values(reading: _Readings, mark: str, table: Table, options: ReadOptions) -
             word = plain(text_of(column.distinct[cell]))
             if word in TRUTHS and column.kind != "number":
                 distinct[cell] = TRUTHS[word]
-            elif word not in MISSING and word not in missing:
+            elif not is_missing(word) and word not in missing:
                 other_mark = not np.isnan([reading.point[cell], reading.comma[cell]]).all()
                 row = int(np.argmax(column.coded[0] == cell))
                 raise _not_a_number(column, row, table, mark if other_mark else None)

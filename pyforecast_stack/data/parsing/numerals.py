@@ -27,7 +27,9 @@ def as_dates(numbers: FloatArray, name: str) -> tuple[list[str], str] | None:
         return _years_with_fractions(numbers)
     if (numbers % 1 == 0).all() and (packed := _packed(numbers, name)):
         return packed
-    if mentions(name, DATE_NAMES) and numbers.min() > 10_000 and numbers.max() < 80_000:
+    if (mentions(name, DATE_NAMES) and numbers.min() > 10_000 and numbers.max() < 80_000) or (
+        name != "ds" and _are_recent_day_numbers(numbers, mentions(name, TIME_NAMES))
+    ):
         seconds = np.rint(numbers * 86_400).astype("timedelta64[s]")
         return list(np.datetime_as_string(_SPREADSHEET_EPOCH + seconds)), "spreadsheet day numbers"
     # In `ds`, integers are steps, and come back as such.
@@ -37,6 +39,15 @@ def as_dates(numbers: FloatArray, name: str) -> tuple[list[str], str] | None:
                 moments = np.rint(numbers / per_second * 1000).astype(np.int64).view("M8[ms]")
                 return list(np.datetime_as_string(moments)), "Unix time"
     return None
+
+
+def _are_recent_day_numbers(numbers: FloatArray, named: bool) -> bool:
+    """Whether these can only be a spreadsheet's days: since 1995, and a calendar's step apart."""
+    if numbers.min() < 34_700 or numbers.max() > 55_000:
+        return False
+    steps = np.diff(np.unique(numbers))
+    usual = np.isin(steps, (1, 3, 7, 28, 29, 30, 31, 90, 91, 92, 365, 366))
+    return named or (len(steps) > 3 and bool(usual.all()))
 
 
 def _years_with_fractions(numbers: FloatArray) -> tuple[list[str], str] | None:

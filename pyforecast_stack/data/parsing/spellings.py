@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from pyforecast_stack.data.frequency import DAY, HOUR, MINUTE, SECOND
@@ -17,6 +18,14 @@ _CLOCK = re.compile(
 )
 # Monash's files, and some others, write 13-30-00 or 13.30.
 _ODD_CLOCK = re.compile(r"(?<=[-./]\d\d|\.\d{2})(\d\d)? (\d\d)[-.](\d\d)(?:[-.](\d\d))?$")
+# A span, such as a week from Monday to Sunday, is dated by its start.
+_SPAN = re.compile(r"(.{6,30}?)(?: [-–] | to | bis |(?<=-\d\d)/)(.{6,30})")
+_ZONE_HOURS = {
+    "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "bst": 1, "est": -5, "edt": -4,
+    "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "jst": 9, "aest": 10,
+    "aedt": 11,
+}  # fmt: skip
+_ZONE = re.compile(rf" ({'|'.join(_ZONE_HOURS)})$")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _FILLERS = frozenset({"st", "nd", "rd", "th", "er", "of", "de", "at", "г", "fy", "cy"})
 _FILLERS |= frozenset(plain("年 月 日 년 월 일").split()) | WEEKDAYS
@@ -50,7 +59,16 @@ class Spelling(NamedTuple):
 
 def read_date(text: str) -> Spelling | None:
     """The meanings of a text, or None if it is not shaped like a date."""
-    text = _ODD_CLOCK.sub(lambda m: f"{m[1] or ''} {m[2]}:{m[3]}:{m[4] or '00'}", plain(text))
+    text = plain(text)
+    spelling = _read_moment(text)
+    if spelling is None and (span := _SPAN.fullmatch(text)) and _read_moment(span[2]):
+        return _read_moment(span[1])
+    return spelling
+
+
+def _read_moment(text: str) -> Spelling | None:
+    text = _ODD_CLOCK.sub(lambda m: f"{m[1] or ''} {m[2]}:{m[3]}:{m[4] or '00'}", text)
+    text = _ZONE.sub(lambda zone: f"{_ZONE_HOURS[zone[1]]:+03}:00", text)
     clock = _CLOCK.search(text)
     days = _read_day(text[: clock.start()] if clock else text) if len(text) < 60 else None
     if days is None:
@@ -87,6 +105,7 @@ def _read_clock(clock: re.Match[str]) -> tuple[int | None, int | None]:
     return (time if time <= DAY and minute < 60 and second < 60 else None), offset
 
 
+@lru_cache(maxsize=4096)
 def _read_day(text: str) -> tuple[tuple[int | None, ...], str] | None:
     if re.search(r"[^\w\s.,/'’\-–]", text):
         return None

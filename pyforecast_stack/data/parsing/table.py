@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pyforecast_stack.data.observations import Codes, Note, listed
@@ -49,11 +51,7 @@ class Column:
         """Each row's number among the distinct cells, -1 if it is blank; and those cells."""
         cells = self.cells
         if not isinstance(cells.dtype, pd.CategoricalDtype):
-            try:
-                codes, distinct = pd.factorize(cells)
-            except (TypeError, NotImplementedError):  # Lists, which cannot be hashed.
-                codes, distinct = pd.factorize(cells.map(str))
-            return codes.astype(np.int32), distinct
+            return _factorized(cells)
         codes = cells.array.codes.astype(np.int32, copy=False)
         used = np.zeros(len(cells.array.categories) + 1, dtype=bool)
         used[codes] = True
@@ -95,7 +93,27 @@ class Column:
         return "" if cell is pd.NA else text_of(cell)
 
     def take(self, rows: Any) -> Column:
-        return Column(self.label, self.cells.iloc[rows], self.named)
+        return Column(
+            self.label,
+            pd.Series(self.cells.array[rows], dtype=self.cells.dtype, copy=False),
+            self.named,
+        )
+
+
+def _factorized(cells: pd.Series) -> tuple[Codes, pd.Index]:
+    in_arrow = isinstance(cells.array, pd.arrays.ArrowStringArray)
+    if in_arrow and cells.iloc[:1000].nunique() < 100 < len(cells):
+        # Ids come in runs, and comparing neighbours is much faster than hashing.
+        array = pa.array(cells.array)
+        changes = pc.not_equal(array[1:], array[:-1]).fill_null(True)
+        firsts = np.flatnonzero(np.r_[True, np.asarray(changes)])
+        codes, distinct = pd.factorize(cells.iloc[firsts])
+        return np.repeat(codes.astype(np.int32), np.diff(firsts, append=len(cells))), distinct
+    try:
+        codes, distinct = pd.factorize(cells)
+    except (TypeError, NotImplementedError):  # Lists, which cannot be hashed.
+        codes, distinct = pd.factorize(cells.map(str))
+    return codes.astype(np.int32), distinct
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def find_time_columns(columns: Sequence[Column], first: Column) -> list[Column]:
     clock = [parts[part] for part in within_day if part in parts]
     dated = [column for column in columns if column.kind == "date" or _packs_dates(column, first)]
     if dated:
-        date = _the_date(dated)
+        date = _the_date(dated, columns)
         has_clock = any(re.search(r"[1-9]\d?:|:\d?[1-9]", text_of(cell)) for cell in date.sample)
         return [date] if has_clock or len(date.distinct) == len(date.cells) else [date, *clock]
     year = parts.get("year") or next(filter(holds_years, columns), None)
@@ -46,7 +46,10 @@ def find_time_columns(columns: Sequence[Column], first: Column) -> list[Column]:
     counts = [column for column in columns if column.kind == "number"]
     named = [column for column in counts if words.is_named(column.name, words.TIME_NAMES)]
     if named:
-        return named[:1]
+        # Months 11, 12, 1, 2 without their years cannot be sorted.
+        steps = np.diff(numbers_in(named[0]))
+        wraps = part_of(named[0]) and (steps < 0).sum() == 1 and (steps > 0).any()
+        return [] if wraps else named[:1]
     numbered = first in counts and not words.names_an_id(first.name) and counts_rows(first)
     return [first] if numbered and len(counts) > 1 else []
 
@@ -184,10 +187,18 @@ def _mostly(column: Column, test: Callable[[str], bool]) -> bool:
     return bool(np.mean([test(text_of(cell).strip()) for cell in column.sample[:50]]) > 0.6)
 
 
-def _the_date(columns: list[Column]) -> Column:
+def _the_date(columns: list[Column], everything: Sequence[Column]) -> Column:
     """Of several columns of dates, the one that determines the others."""
     finest = max(columns, key=lambda column: len(column.distinct))
     rivals = [column for column in columns if 2 * len(column.distinct) > len(finest.distinct)]
+    numeric = [place for place, column in enumerate(everything) if column.kind == "number"]
+    left, right = everything.index(rivals[0]), everything.index(rivals[-1])
+    side_by_side = any(left < place < right for place in numeric) and numeric[-1] > right
+    if side_by_side and not np.array_equal(rivals[0].cells, rivals[-1].cells):
+        raise InputError(
+            f"Tables stand side by side, each with its own dates ({names(rivals)}). Read one at a "
+            "time with `time_column=` and `value_column=`, which also take numbers from 1."
+        )
     named = [column for column in rivals if words.is_named(column.name, words.TIME_NAMES)]
     if len(named) == 1 or len(rivals) == 1:
         return (named or rivals)[0]

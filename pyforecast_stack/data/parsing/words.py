@@ -68,6 +68,13 @@ MISSING = _set(
     "#div/0! #value! #ref! #num! #null! #name? #nv #wert! #n/d"
 ) | {"", "no data", "not available"}
 
+
+def is_missing(text: str) -> bool:
+    """Whether a cell plainly means that there is no value. Eurostat adds a flag to its colon."""
+    text = plain(text)
+    return text in MISSING or bool(re.fullmatch(r": ?[a-z@]{1,3}", text))
+
+
 TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0, "wahr": 1.0, "falsch": 0.0}
 
 _TOTALS = _set(
@@ -98,6 +105,7 @@ TIME_NAMES = DATE_NAMES.union(
 ROW_NUMBER_NAMES = _set("unnamed index row no nr obs rownames level")
 VALUE_NAMES = _set("y value obsvalue target wert valeur valor valore waarde")
 ID_NAMES = _set("uniqueid id series seriesid seriesname itemid")
+REMARK_WORDS = _set("remark remarks note notes comment comments unit units currency source status")
 ID_WORDS = _set(
     "id series key code name sku item product article store shop branch site station sensor meter "
     "region country state city location category dept department ticker symbol account zip "
