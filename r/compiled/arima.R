@@ -81,7 +81,8 @@ copy_arima <- function(replacements) {
     },
     summary = function(object, ...) if (is.object(object)) summary(object, ...) else object$summary,
     apply = function(X, MARGIN, FUN, ...) {
-      if (identical(FUN, anyNA) && !anyNA(X)) logical(dim(X)[MARGIN]) else apply(X, MARGIN, FUN, ...)
+      complete <- identical(FUN, anyNA) && !anyNA(X)
+      if (complete) logical(dim(X)[MARGIN]) else apply(X, MARGIN, FUN, ...)
     },
     diff = function(...) recall("diff", list(...), diff(...))
   )

@@ -46,7 +46,7 @@ tbats_optim <- function(par, fn, method, ..., control) {
     out <- run(par, control$maxit)
     result <- list(par = out[-(1:3)], value = out[1], convergence = as.integer(out[2]))
   } else {
-    # BFGS would pass the kernel's rounding on to alpha, the only parameter here, and takes few steps.
+    # With alpha alone R uses BFGS, which takes few steps and would pass our rounding on.
     result <- stats::optim(par, stock, method = method, control = control)
   }
   value <- stock(result$par)

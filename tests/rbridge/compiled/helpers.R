@@ -22,7 +22,8 @@ without_calls <- function(fit) {
 both_engines <- function(code) {
   call <- str2lang(code)
   stock <- observe(eval(call, globalenv()))
-  ours <- observe(eval(as.call(c(fit_compiled, deparse(call[[1]]), as.list(call)[-1])), globalenv()))
+  call <- as.call(c(fit_compiled, deparse(call[[1]]), as.list(call)[-1]))
+  ours <- observe(eval(call, globalenv()))
   fit <- if (is.null(ours$value$error)) ours$value$fit else ours$value
   # Rounding in R's own likelihood leaves the standard errors with about five digits.
   differences <- c(
@@ -133,7 +134,7 @@ ets_objectives <- function(y, period, model, damped, criterion, points) {
   home$ets_kernel <- function(frame, par, stock) {
     smoothing <- c("alpha", "beta", "gamma", "phi")
     free <- smoothing %in% names(par)
-    moved <- lapply(seq_len(nrow(points)), function(i) replace(par, smoothing[free], points[i, free]))
+    moved <- lapply(asplit(points, 1), function(row) replace(par, smoothing[free], row[free]))
     result <<- list(
       ours = vapply(moved, function(point) right(frame, point, stock)(0L)[1], 0),
       theirs = vapply(moved, stock, 0)

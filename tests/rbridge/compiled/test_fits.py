@@ -31,7 +31,7 @@ def assert_same(outcome):
         "auto.arima(Nile, method = 'ML', d = 2)",
         "auto.arima(LakeHuron, xreg = as.numeric(time(LakeHuron)) - 1920)",
         "auto.arima(ldeaths, xreg = fourier(ldeaths, 4), seasonal = FALSE)",
-        "auto.arima(lh * 1e10, xreg = fourier(ts(lh, frequency = 13), 3), max.p = 1, max.q = 1)",
+        "auto.arima(UKgas[1:36] * 1e7, xreg = outer(1:36, 1:5, function(t, j) cos(t * j)))",
         "auto.arima(ts(rep(3, 20)))",
         "auto.arima(ts(c(4, 1, 7)))",
         "ets(Nile)",

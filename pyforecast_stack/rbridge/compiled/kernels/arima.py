@@ -85,16 +85,16 @@ def _new_polynomial(order: int, seasonal_order: int, period: int) -> Polynomial:
 
 @kernel
 def _multiply(
-    plain: Rows, order: int, seasonal: Rows, years: int, period: int, sign: float, out: Polynomial
+    plain: Rows, order: int, seasonal: Rows, cycles: int, period: int, sign: float, out: Polynomial
 ) -> None:
     """Multiply two lag polynomials. `sign` is -1 for autoregressions and 1 for moving averages."""
     for lag in range(1, out.degree + 1):
         out.at[lag] = plain[lag - 1] if lag <= order else spread(0.0)
-    for year in range(years):
-        start = (year + 1) * period
-        out.at[start] += seasonal[year]
+    for cycle in range(cycles):
+        start = (cycle + 1) * period
+        out.at[start] += seasonal[cycle]
         for i in range(order):
-            out.at[start + i + 1] += sign * plain[i] * seasonal[year]
+            out.at[start + i + 1] += sign * plain[i] * seasonal[cycle]
 
 
 @kernel

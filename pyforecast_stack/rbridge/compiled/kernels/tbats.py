@@ -113,9 +113,9 @@ def _squared_errors(problem: Problem, smoothing: Smoothing, ar: Doubles, power: 
     for row in range(h.rows):
         seasonal[row] = conjugate[row] = spread(0.0)
     season, season_gain = 0.0, 0.0
-    for j in range(h.count):
+    for j in range(h.size):
         r.as_doubles(seasonal)[j] = _seed(problem, first + j, power)
-        r.as_doubles(conjugate)[j] = _seed(problem, first + h.count + j, power)
+        r.as_doubles(conjugate)[j] = _seed(problem, first + h.size + j, power)
         season += r.as_doubles(seasonal)[j]
         season_gain += r.as_doubles(h.gamma_one)[j]
 
@@ -169,7 +169,7 @@ def _objective(count: CInt, point: Doubles, address: r.Address) -> float:
     elif problem.trend:
         phi, beta, values = 1.0, values[0], tail(values, 1)
     smoothing, ar = Smoothing(alpha, beta, phi, values), tail(values, 2 * h.seasons)
-    for j in range(h.count):
+    for j in range(h.size):
         r.as_doubles(h.gamma_one)[j] = values[h.season_of[j]]
         r.as_doubles(h.gamma_two)[j] = values[h.seasons + h.season_of[j]]
     if not (

@@ -39,7 +39,7 @@ _SHORTEST_ARC = 1e-14
 class Harmonics(NamedTuple):
     """The seasonal part of the model, with one lane for each harmonic."""
 
-    count: int
+    size: int  # the number of harmonics
     rows: int
     seasons: int
     season_of: CInts
@@ -92,12 +92,12 @@ def _harmonic_term(
 @kernel
 def new_circle(harmonics: Harmonics) -> Circle:
     """Tabulate the seasonal terms of H."""
-    rows = _ROWS if harmonics.count else 0
+    rows = _ROWS if harmonics.size else 0
     x, y, table = r.new_rows(rows), r.new_rows(rows), r.new_rows(4 * harmonics.seasons * rows)
     for i in range(rows * WIDTH):
         angle = _ARC * (i if i < _MIDDLES * WIDTH else i - _MIDDLES * WIDTH + 0.5)
         r.as_doubles(x)[i], r.as_doubles(y)[i] = RADIUS * math.cos(angle), RADIUS * math.sin(angle)
-    for j in range(harmonics.count):
+    for j in range(harmonics.size):
         cosine = spread(r.as_doubles(harmonics.cosines)[j])
         sine = spread(r.as_doubles(harmonics.sines)[j])
         for second in range(2):
@@ -155,7 +155,7 @@ def _follow_closely(arc: int, smoothing: Smoothing, harmonics: Harmonics) -> flo
 @kernel
 def is_stable(smoothing: Smoothing, harmonics: Harmonics, circle: Circle) -> bool:
     """The test, for the model without its ARMA errors, which add only their MA roots."""
-    if not harmonics.count:
+    if not harmonics.size:
         alpha, beta, phi, _ = smoothing
         trace, determinant = 1.0 - alpha + phi * (1.0 - beta), phi * (1.0 - alpha)
         return abs(determinant) < RADIUS**2 and abs(trace) < RADIUS + determinant / RADIUS
