@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 
 from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.models.learners.huber import solve_huber
 
 
 class Linear(RegressorMixin, BaseEstimator):
@@ -49,10 +50,7 @@ class Huber(Linear):
     """Huber's robust regression."""
 
     def _solve(self, inputs: FloatArray, targets: FloatArray) -> FloatArray:
-        from sklearn.linear_model import HuberRegressor
-
-        fits = [HuberRegressor(max_iter=300).fit(inputs, target) for target in targets.T]
-        return np.column_stack([np.r_[fit.intercept_, fit.coef_] for fit in fits])
+        return solve_huber(inputs, targets)
 
 
 class Lasso(Linear):

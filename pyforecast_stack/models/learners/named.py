@@ -6,7 +6,9 @@ from typing import Any, TypeAlias
 
 from pyforecast_stack.errors import InputError
 
-LEARNERS = ("ols", "huber", "lasso", "gradient_boosting", "xgboost", "lightgbm", "random_forest")
+#: These also take a matrix of targets, and fit each of its columns on its own.
+LINEAR_LEARNERS = ("ols", "huber", "lasso")
+LEARNERS = (*LINEAR_LEARNERS, "gradient_boosting", "xgboost", "lightgbm", "random_forest")
 
 #: One of `LEARNERS`, or an object with scikit-learn's ``fit(X, y)`` and ``predict(X)``.
 Learner: TypeAlias = Any
