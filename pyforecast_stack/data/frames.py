@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pyforecast_stack.arrays import BoolArray, IntArray
+from pyforecast_stack.data.parsing.numerals import are_years
 from pyforecast_stack.errors import InputError
 
 
@@ -29,7 +30,7 @@ class Style:
         The dtype of the ids in that library, if it is more than their values tell. Not saved.
     time_dtype
         "datetime64[unit]", "date", "period[freq]", the name of an integer or float dtype, or
-        "yyyymm" or "yyyymmdd" for dates written as integers.
+        "yyyymm", "yyyyww" or "yyyymmdd" for dates written as integers.
     """
 
     library: str = "pandas"
@@ -86,6 +87,9 @@ class Style:
         dtype = self.time_dtype
         if dtype.startswith("period"):
             return dates.dt.to_period(pd.api.types.pandas_dtype(dtype).freq)
+        if dtype == "yyyyww":
+            weeks = dates.dt.isocalendar().astype(np.int64)
+            return weeks["year"] * 100 + weeks["week"]
         if dtype.startswith("yyyymm"):
             months = dates.dt.year.astype(np.int64) * 100 + dates.dt.month
             return months * 100 + dates.dt.day if dtype == "yyyymmdd" else months
@@ -109,9 +113,9 @@ def to_pandas(data: Any) -> pd.DataFrame:
         data = data.to_frame(data.name or "y") if hasattr(data, "to_frame") else data
         return from_arrow(data.to_arrow())
     if isinstance(data, (list, tuple, range, np.ndarray, pd.Index)):
-        if np.ndim(data) != 1:
+        if getattr(data, "ndim", 1) != 1 or (len(data) and np.ndim(data[0])):
             raise InputError(
-                f"An array must have one dimension, not {np.ndim(data)}. "
+                "An array or a list must have one dimension. "
                 "For several series, pass a table with the columns unique_id, ds and y."
             )
         data = pd.Series(data)
@@ -137,7 +141,10 @@ def to_pandas(data: Any) -> pd.DataFrame:
         data = data.set_axis(["/".join(map(str, key)) for key in data.columns], axis=1)
     index = data.index
     if index.nlevels == 1 and index.name is None and index.dtype.kind in "iu":
-        return data
+        # Row labels mean nothing, unless they are the years of a table of numbers.
+        years = not isinstance(index, pd.RangeIndex) and are_years(index.to_numpy(np.float64))
+        dated = years and all(dtype.kind in "iuf" for dtype in data.dtypes)
+        return data.reset_index(names="year") if dated and not {"ds", "year"} & set(data) else data
     if any(name in data.columns for name in index.names) or {"ds", "y"} <= set(data.columns):
         wanted = "unique_id" in index.names and "unique_id" not in data.columns
         return data.reset_index("unique_id") if wanted else data

@@ -22,7 +22,7 @@ def in_zone(rows: Observations, zone: str) -> Observations:
     early = zones.to_utc(times.ticks, zone)
     late = zones.to_utc(times.ticks, zone, first=np.zeros(len(early), dtype=bool))
     twice = np.flatnonzero((early != late)[rows.when])
-    newest_first = np.mean(np.diff(rows.when[:1000]) < 0) > 0.5
+    newest_first = np.sign(np.diff(rows.when[:1000])).sum() < 0
     pairs = pd.DataFrame({"series": rows.series[twice], "when": rows.when[twice]})
     when = rows.when.copy()
     when[twice[pairs.duplicated(keep="last" if newest_first else "first")]] += len(early)

@@ -224,6 +224,7 @@ def test_ids_keep_their_type_and_their_series(ids):
         ([dt.date(2024, 1, day) for day in (1, 2, 3)], dt.date(2024, 1, 4)),
         (["2024-01-01", "2024-01-02", "2024-01-03"], pd.Timestamp("2024-01-04")),
         ([1990, 1995, 2000], 2005),
+        ([202051, 202052, 202053], 202101),
         ([202310, 202311, 202312], 202401),
         (np.array([125, 126, 127], dtype=np.int8), 128),
         (pd.date_range("2260", periods=3, freq="YS"), pd.Timestamp("2263")),
@@ -271,11 +272,17 @@ def test_other_containers(data):
 
 
 @pytest.mark.parametrize(
-    "data", ["sales.csv", np.ones((3, 2)), [], {"y": 1}, ["a", "b"], frame([1, None, 3])]
+    "data",
+    ["sales.csv", np.ones((3, 2)), [[1, 2], [3]], [], {"y": 1}, ["a", "b"], frame([1, None, 3])],
 )
 def test_what_is_no_series_is_refused(data):
     with pytest.raises(InputError):
         to_dataset(data)
+
+
+def test_a_wide_frame_without_dates_keeps_every_column_and_its_years():
+    dataset = to_dataset(pd.DataFrame({"a": [1, 2, 3], "b": [5, 4, 6]}, [2001, 2002, 2003]))
+    assert ahead(dataset, 1).to_numpy().tolist() == [["a", 2004], ["b", 2004]]
 
 
 def test_step_numbers_have_no_season_unless_told():

@@ -66,6 +66,11 @@ def test_words_that_plainly_mean_missing(word):
     assert series_of(valued([7, word, 9])) == {"sales": [7, None, 9]}
 
 
+def test_a_dash_is_reported_since_it_may_mean_zero():
+    assert 'gaps="zero"' in read_text(valued([7, "-", 9])).notes[0]
+    assert series_of(valued([7, "-", 9]), gaps="zero") == {"sales": [7, 0, 9]}
+
+
 @pytest.mark.parametrize("place", [0, 2, 4])
 @pytest.mark.parametrize("word", ["inf", "twelve", "12k", "<5", "1e999"])
 def test_other_words_are_refused_with_their_line(word, place):

@@ -16,6 +16,7 @@ from pyforecast_stack.data.formats.sources import size_of
 from pyforecast_stack.data.options import ReadOptions
 from pyforecast_stack.data.parsing import words
 from pyforecast_stack.data.parsing.cells import text_of
+from pyforecast_stack.data.parsing.numbers import DASHES
 
 _BLOCK = 2**22
 _TEXT = pa.dictionary(pa.int32(), pa.string())
@@ -56,6 +57,7 @@ def _read(
     file: IO[bytes], separator: str, width: int, floats: set[int], mark: str, options: ReadOptions
 ) -> list[pd.Series]:
     missing = {case(word) for word in words.MISSING for case in (str, str.upper, str.title)}
+    missing -= set(DASHES)
     names = [str(place) for place in range(width)]
     settings = (
         csv.ReadOptions(use_threads=False, block_size=2**30, column_names=names),

@@ -98,6 +98,8 @@ def _from_dtype(cells: pd.Index) -> CellTimes | None:
             ticks = np.array(cells.tolist(), dtype="datetime64[us]").view(np.int64)
             return CellTimes(ticks, valid, dtype="date")
         cells = pd.Index(pa.array(cells.array).to_pandas())
+    if inferred == "datetime" and len({str(cell.tzinfo) for cell in cells}) == 1:
+        cells = pd.DatetimeIndex(cells)
     if isinstance(cells, pd.DatetimeIndex):
         zone = pa.timestamp("us", tz=cells.tz).tz
         return CellTimes(cells.as_unit("us").asi8, valid, True, f"datetime64[{cells.unit}]", zone)
@@ -130,7 +132,7 @@ def _from_numbers(
         times = _from_iso(list(texts)) or _from_spellings(
             [read_date(text) for text in texts], list(texts), date_format
         )
-        kept = typed and spelling in ("yyyymm", "yyyymmdd")
+        kept = typed and spelling in ("yyyymm", "yyyyww", "yyyymmdd")
         zone = "UTC" if spelling == "Unix time" else None
         return replace(times, dtype=spelling if kept else DATETIME, zone=zone, spelling=spelling)
     valid &= (numbers == np.rint(numbers)) & (np.abs(numbers) < 2**62)

@@ -44,7 +44,8 @@ def read_down(table: Table, options: ReadOptions, wanted: Wanted) -> Observation
     values = [table.find(name, "value_column") for name in options.value_column]
     values = values or _named_value(table, [*taken, *regressors.values()], options)
     free = [c for c in table.columns if c not in (*taken, *values, *regressors.values())]
-    free = [column for column in free if not _is_row_number(column, len(free) + len(values))]
+    if len(free) + len(values) > 1 and free and timeline.numbers_rows(free[0]):
+        del free[0]
 
     if options.id_column:
         ids = [table.find(name, "id_column") for name in options.id_column if name != "none"]
@@ -129,12 +130,6 @@ def _named_value(table: Table, taken: Sequence[Column], options: ReadOptions) ->
         return [table.find("y", "value_column")]
     named = [column for column in free if words.is_named(column.name, words.VALUE_NAMES)]
     return named if len(named) == 1 else []
-
-
-def _is_row_number(column: Column, columns_left: int) -> bool:
-    """Whether a column is the index that a data frame was saved with."""
-    unnamed = not column.named or words.is_named(column.name, words.ROW_NUMBER_NAMES)
-    return columns_left > 1 and unnamed and timeline.counts_rows(column)
 
 
 def _id_columns(

@@ -15,6 +15,9 @@ from pyforecast_stack.data.parsing.table import Column, Table
 from pyforecast_stack.data.parsing.words import TRUTHS, is_missing, plain
 from pyforecast_stack.errors import InputError
 
+# Accountants and statistical offices write a dash for zero as often as for unknown.
+DASHES = ("-", "–", "—")
+
 
 @dataclass(frozen=True)
 class _Readings:
@@ -61,6 +64,10 @@ def read_numbers(columns: Sequence[Column], table: Table, options: ReadOptions) 
         if mark == "," and "decimal comma" not in table.account:
             table.account.append("decimal comma")
         values.append(_values(reading, mark, table, options))
+    dashed = (c for c in columns if not c.is_typed_number and c.distinct.isin(DASHES).any())
+    if not options.gaps and (column := next(dashed, None)):
+        message = f'Took dashes, as in {column.name!r}, as gaps. For zeros, pass `gaps="zero"`.'
+        table.notes.append((None, "dashes", message))
     return values
 
 

@@ -15,13 +15,13 @@ _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "s")
 def are_years(numbers: FloatArray) -> bool:
     """Whether all are whole numbers in the range of years."""
     return bool(len(numbers)) and bool(
-        ((numbers >= 1600) & (numbers <= 2200) & (numbers % 1 == 0)).all()
+        ((numbers >= 1600) & (numbers <= 2200) & (numbers == np.floor(numbers))).all()
     )
 
 
 def as_dates(numbers: FloatArray, name: str) -> tuple[list[str], str] | None:
     """The numbers of a column called `name` spelled as dates, and the name of their notation."""
-    if not len(numbers) or are_years(numbers):
+    if not len(numbers) or not np.isfinite(numbers).all() or are_years(numbers):
         return None
     if are_years(np.floor(numbers)):
         return _years_with_fractions(numbers)
@@ -83,7 +83,7 @@ def _packed(numbers: FloatArray, name: str) -> tuple[list[str], str] | None:
     if np.mean((second >= 1) & (second <= (53 if weekly else 12))) < 0.95:
         return None
     if digits == 6:
-        marker, notation = ("W", "ISO weeks") if weekly else ("M", "yyyymm")
+        marker, notation = ("W", "yyyyww") if weekly else ("M", "yyyymm")
         return [f"{text[:4]}{marker}{text[4:]}" for text in texts], notation
     if np.mean([1 <= int(text[6:8]) <= 31 and int(text[8:10] or 0) <= 24 for text in texts]) < 0.95:
         return None

@@ -50,7 +50,7 @@ def find_time_columns(columns: Sequence[Column], first: Column) -> list[Column]:
         steps = np.diff(numbers_in(named[0]))
         wraps = part_of(named[0]) and (steps < 0).sum() == 1 and (steps > 0).any()
         return [] if wraps else named[:1]
-    numbered = first in counts and not words.names_an_id(first.name) and counts_rows(first)
+    numbered = first in counts and numbers_rows(first)
     return [first] if numbered and len(counts) > 1 else []
 
 
@@ -148,8 +148,10 @@ def numbers_in(column: Column) -> FloatArray:
     return numbers[~np.isnan(numbers)]
 
 
-def counts_rows(column: Column) -> bool:
-    """Whether a column only numbers the rows, from 0 or 1."""
+def numbers_rows(column: Column) -> bool:
+    """Whether a column only numbers the rows, from 0 or 1, as a saved data frame's index does."""
+    if column.named and not words.is_named(column.name, words.ROW_NUMBER_NAMES):
+        return False
     if column.kind != "number" or len(column.cells) < 3 or column.text(0) not in ("0", "1"):
         return False
     return len(column.distinct) == len(column.cells) and _evenly_spaced(column, step=1)
