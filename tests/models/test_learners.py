@@ -3,6 +3,8 @@ import sys
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from sklearn import ensemble, linear_model
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -84,6 +86,17 @@ def test_linear_learners_agree_with_scikit_learn_in_any_units(name, reference):
     fitted = make_learner(name, seed=0).fit(X * units, spoiled * 1e5)
     expected = reference.fit(X, spoiled).predict(UNSEEN)
     np.testing.assert_allclose(fitted.predict(UNSEEN * units) / 1e5, expected, atol=2e-3)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 1000), st.integers(1, 4))
+def test_huber_fits_several_heavy_tailed_targets_as_scikit_learn_fits_each(seed, width):
+    random = np.random.default_rng(seed)
+    inputs = random.normal(size=(120, width))
+    targets = inputs @ random.normal(size=(width, 3)) + random.standard_t(2, size=(120, 3))
+    found = make_learner("huber", seed=0).fit(inputs, targets).coef_
+    expected = [linear_model.HuberRegressor().fit(inputs, one).coef_ for one in targets.T]
+    np.testing.assert_allclose(found, expected, atol=3e-3)
 
 
 @pytest.mark.parametrize("name", ["ols", "huber", "lasso"])

@@ -56,4 +56,4 @@ def _rescale(sizes: FloatArray, scale: FloatArray) -> FloatArray:
 
 def _inverse_gram(design: FloatArray, weights: FloatArray) -> FloatArray:
     weighted = design * np.sqrt(weights)[:, None]
-    return np.linalg.pinv(weighted.T @ weighted, 1e-13, hermitian=True)
+    return np.linalg.pinv(weighted.T @ weighted, 1e-13, hermitian=True).astype(np.float64)

@@ -33,10 +33,10 @@ def check_learner(learner: Learner) -> None:
 
 
 def make_learner(learner: Learner, seed: int, threads: int = 1) -> Any:
-    """An unfitted estimator whose fit depends on the data and `seed`, and not on `threads`.
+    """An unfitted estimator. One that is named is quiet, and set up to give repeatable fits.
 
-    An object is copied, and keeps every setting that it has but an unset ``random_state``
-    or ``n_jobs``.
+    An object is copied with all its settings; `seed` and `threads` fill in only an unset
+    ``random_state`` and ``n_jobs``.
     """
     check_learner(learner)
     if isinstance(learner, str):

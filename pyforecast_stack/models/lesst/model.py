@@ -23,7 +23,7 @@ from pyforecast_stack.models.lesst.view import View
 from pyforecast_stack.storage.trees import State
 
 _SWITCHES = ("plus", "deseasonalize", "scale", "standardize_features", "adjusted_features", "refit")
-_PUBLISHED = {
+_PUBLISHED: dict[str, Any] = {
     "global_share": 1.0,
     "lags": 1,
     "scale": False,
