@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from pyforecast_stack.models.fets.simulation import simulate_ets
     from pyforecast_stack.models.fets.training import train_fets
     from pyforecast_stack.models.lags import LagRegression, SeasonalAverage
+    from pyforecast_stack.models.lesst import LESST
     from pyforecast_stack.models.networks.lstm import LSTM
     from pyforecast_stack.models.networks.mlp import MLP
     from pyforecast_stack.models.simple import Croston, Naive2
@@ -80,6 +81,7 @@ __all__ = [
     "ETS",
     "FETS",
     "FFORMA",
+    "LESST",
     "LSTM",
     "MLP",
     "NNETAR",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,6 +26,7 @@ def forecast(
     reading: ReadFlags,
     horizon: Annotated[int | None, Horizon] = None,
     model: options.Models = None,
+    classifiers: options.Classifiers = None,
     level: options.Levels = None,
     output: options.Output = None,
     report: options.Report = None,
@@ -47,7 +49,6 @@ def forecast(
     from pyforecast_stack import api, saving
     from pyforecast_stack.data.limits import check_horizon
     from pyforecast_stack.data.writing import write_table
-    from pyforecast_stack.models.names import as_models
 
     _check_outputs([file, load, reading.given.get("X_df")], [output, diagnostics], [report, save])
     where: Any = {"n_jobs": n_jobs, "executor": executor, "cache": cache, "progress": progress}
@@ -55,7 +56,7 @@ def forecast(
         if horizon is None:
             raise InputError("Say how many steps to forecast with --horizon.")
         check_horizon(horizon)
-        models = as_models(model or "auto")
+        models = _models(model or ["auto"], classifiers)
         data = read_input(file, reading)
         how = {"seed": seed, "fit_timeout": fit_timeout, "fallback": fallback, "compiled": compiled}
         settings = where | how | data.keywords | {"time_limit": time_limit}
@@ -89,6 +90,7 @@ def backtest(
     reading: ReadFlags,
     horizon: Annotated[int, Horizon],
     model: options.Models = None,
+    classifiers: options.Classifiers = None,
     n_windows: Annotated[int, typer.Option(help="How many windows to hold out.")] = 1,
     step_size: Annotated[int | None, typer.Option(help="Steps between the windows.")] = None,
     metric: Annotated[
@@ -115,13 +117,12 @@ def backtest(
     from pyforecast_stack import api
     from pyforecast_stack.data.writing import write_table
     from pyforecast_stack.evaluation.scores import check_request, score
-    from pyforecast_stack.models.names import as_models
 
     _check_outputs([file], [output, forecasts, diagnostics], [report])
     metrics = metric or ["smape", "mase", *(["coverage", "msis"] if level else [])]
     if {"coverage", "msis"} & set(check_request(metrics, by)) and not level:
         raise InputError("coverage and msis need intervals. Add --level 80.")
-    models = as_models(model or ["auto", "snaive"])
+    models = _models(model or ["auto", "snaive"], classifiers)
     data = read_input(file, reading)
     where = {"n_jobs": n_jobs, "executor": executor, "cache": cache, "progress": progress}
     how = {"seed": seed, "fit_timeout": fit_timeout, "fallback": fallback, "compiled": compiled}
@@ -135,6 +136,16 @@ def backtest(
 
         backtest_report(done, report, [data.account, *data.notes])
     _finish(done.dataset, done.run, diagnostics, [output, forecasts, report])
+
+
+def _models(names: list[str], classifiers: Path | None) -> list[Any]:
+    from pyforecast_stack.models.names import as_models
+
+    models: list[Any] = list(as_models(names))
+    if classifiers and not any(model.name == "fets" for model in models):
+        raise InputError("--classifiers is for the model fets. Add --model fets.")
+    own = {"classifiers": str(classifiers)} if classifiers else {}
+    return [replace(model, **own) if model.name == "fets" else model for model in models]
 
 
 def _check_outputs(inputs: list[Any], tables: list[Path | None], others: list[Path | None]) -> None:

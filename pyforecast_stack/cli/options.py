@@ -33,6 +33,7 @@ Report = Annotated[Path | None, typer.Option(help="Write a self-contained HTML r
 Diagnostics = Annotated[
     Path | None, typer.Option(help="Write every repair and fallback as a table.")
 ]
+Classifiers = Annotated[Path | None, typer.Option(help="For fets, a file that train-fets wrote.")]
 TimeLimit = Annotated[float | None, _running(metavar="SECONDS", help="For the whole of auto.")]
 Seed = Annotated[int, _running(help="For everything random.")]
 Jobs = Annotated[int | None, _running("--n-jobs", help="Cores to use.", show_default="all")]

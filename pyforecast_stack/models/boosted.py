@@ -121,7 +121,7 @@ class LightGBM(Model):
             steps = np.tile(np.arange(1, h + 1), (len(block), 1))
             future = None if panel.future_regressors is None else panel.future_regressors[block, :h]
             origins = scaling.last_origins(panel, block)
-            features, base, unit = self._features(state, logged, block, origins, steps, future)
+            features, base, unit = self._features(state, logged, origins, steps, future)
             outputs = model.predict(
                 np.column_stack(list(features.values())), num_threads=run.threads
             )
@@ -142,12 +142,12 @@ class LightGBM(Model):
         count = max(1, min(self.max_rows, int(spans.sum()) * h) // each)
         logged, parts = scaling.Logged.of(panel), []
         for block in _blocks(count, state["lags"] + 40 * each):
-            series, origins = scaling.draw_origins(panel, spans, len(block), random)
+            origins = scaling.draw_origins(panel, spans, len(block), random)
             reach = np.minimum(origins.end - origins.last, h)[:, None]
             steps = 1 + random.integers(reach, size=(len(block), each))
             rows = origins.last[:, None] + steps
             future = None if panel.regressors is None else panel.regressors[rows]
-            features, base, unit = self._features(state, logged, series, origins, steps, future)
+            features, base, unit = self._features(state, logged, origins, steps, future)
             # An origin near the end has few steps to draw from, and must not repeat them in full.
             shares = np.broadcast_to(np.sqrt(unit) * reach / h, steps.shape)
             parts.append((features, ((logged.values[rows] - base) / unit).ravel(), shares.ravel()))
@@ -161,7 +161,6 @@ class LightGBM(Model):
         self,
         state: State,
         logged: scaling.Logged,
-        series: IntArray,
         origins: scaling.Origins,
         steps: IntArray,
         future: FloatArray | None,
@@ -194,7 +193,7 @@ class LightGBM(Model):
         drift = -window.levels[:, :1] / np.clip(seen, 1, lags - 1)
         columns |= {"base": base, "drift": drift * steps}
         columns |= {name: distance - base for name, distance in distances.items()}
-        columns |= self._calendar(state, panel, panel.starts[series, None] + seen + steps)
+        columns |= self._calendar(state, panel, panel.positions[origins.last, None] + steps)
         if future is not None and panel.regressors is not None:
             for place in range(future.shape[2]):
                 columns[f"x{place}"] = future[:, :, place]

@@ -11,14 +11,18 @@ _DAY = 86_400
 _SECONDS = {"day": _DAY, "week": 7 * _DAY, "year": 365.2425 * _DAY}
 
 
-def cycles_in(times: TimeArray | None) -> list[str]:
-    """Of "day", "week" and "year", those that these times divide and cover at least twice."""
+def cycles_in(times: TimeArray | None, least: int = 2) -> list[str]:
+    """Of "day", "week" and "year", those that these times divide and cover `least` times."""
     if times is None or len(times) < 2:
         return []
     seconds = np.unique(times.astype(np.int64))
     step = np.diff(seconds).min(initial=np.iinfo(np.int64).max)
     span = np.ptp(seconds) + step
-    return [name for name, length in _SECONDS.items() if step <= 0.51 * length <= 0.26 * span]
+    return [
+        name
+        for name, length in _SECONDS.items()
+        if step <= 0.51 * length and span >= 0.98 * least * length
+    ]
 
 
 def phases(times: TimeArray, cycles: list[str]) -> FloatArray:

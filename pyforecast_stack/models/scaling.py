@@ -87,20 +87,23 @@ def last_origins(panel: Panel, series: IntArray) -> Origins:
 
 def training_spans(panel: Panel, h: int) -> IntArray:
     """How many of each series' latest origins are trained on; older ones are less like today."""
-    spans = np.clip(panel.lengths - 3, 0, max(10 * h, 10 * round(panel.periods[-1])))
+    usable = np.minimum(panel.lengths - 3, panel.lengths * 3 // 4)
+    spans = np.clip(usable, 0, max(10 * h, 10 * round(panel.periods[-1])))
     if not spans.any():
         raise FitError("it needs a series of at least four values")
     return spans
 
 
-def draw_origins(
-    panel: Panel, spans: IntArray, count: int, random: np.random.Generator
-) -> tuple[IntArray, Origins]:
+def draw_origins(panel: Panel, spans: IntArray, count: int, random: np.random.Generator) -> Origins:
     """Random series, each as likely as the next unless it is very short, and an origin in each."""
     chances = np.minimum(spans, np.median(spans[spans > 0]))
     series = random.choice(len(panel), count, p=chances / chances.sum())
     first, _, end = last_origins(panel, series)
-    return series, Origins(first, end - 1 - random.integers(spans[series]), end)
+    last = end - 1 - random.integers(spans[series])
+    # Where series start together, the length of the history tells the date, and a model would
+    # learn the shocks of each date by heart. So half of the histories lose some of their start.
+    lost = (last - first) * random.uniform(-0.5, 0.5, count).clip(0)
+    return Origins(first + lost.astype(np.int64), last, end)
 
 
 def regressor_scales(panel: Panel) -> State | None:
@@ -112,8 +115,8 @@ def regressor_scales(panel: Panel) -> State | None:
 
 
 def default_lags(panel: Panel, h: int, most: int) -> int:
-    """A few horizons and cycles, but no more than the longer series have."""
+    """A few horizons and cycles, but few enough that the longer series have full windows."""
     wanted = max(3 * h + 2, 3 * round(panel.periods[0]), 2 * round(panel.periods[-1]), 16)
     if panel.periods[0] > 1:
         wanted = max(wanted, 40)
-    return int(np.clip(np.quantile(panel.lengths, 0.9), 8, min(wanted, most)))
+    return int(np.clip(0.6 * np.quantile(panel.lengths, 0.9), 8, min(wanted, most)))

@@ -11,7 +11,7 @@ import numpy as np
 from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.errors import InputError
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.models.base import LocalModel, Model, Request
+from pyforecast_stack.models.base import Model, Request
 from pyforecast_stack.models.fitting import Job, learn, predict_all
 from pyforecast_stack.models.windows import sample_series, validation_windows
 from pyforecast_stack.presets.budget import within_time
@@ -20,9 +20,7 @@ from pyforecast_stack.stacking.candidates import gather, join_windows
 from pyforecast_stack.stacking.greedy import Greedy
 from pyforecast_stack.stacking.stack import Stack
 
-_TRIAL_SERIES = 200
-_COSTLY_SECONDS = 60.0
-_EARNED_WEIGHT = 0.1
+_TRIAL_SERIES = 300
 
 
 @dataclass(frozen=True)
@@ -74,13 +72,8 @@ def _count_windows(panel: Panel, h: int) -> int:
 
 def _earning_weight(pool: list[Entry], panel: Panel, h: int, run: Run) -> list[Entry]:
     """Without the costly members that get little weight in the latest window of a sample."""
-    costly = [
-        isinstance(entry.model, LocalModel)
-        and not entry.essential
-        and entry.seconds(panel) > _COSTLY_SECONDS
-        for entry in pool
-    ]
-    if len(panel) < 3 * _TRIAL_SERIES or not any(costly):
+    needed = [_weight_to_earn(entry, panel) for entry in pool]
+    if len(panel) < 2 * _TRIAL_SERIES or not any(needed):
         return pool
     windows = validation_windows(panel, h, 1)
     if not windows:
@@ -95,8 +88,11 @@ def _earning_weight(pool: list[Entry], panel: Panel, h: int, run: Run) -> list[E
     means = {job.model.label: one.mean for job, one in zip(jobs, found, strict=True)}
     window = windows[0]._replace(indices=indices[rows], history=sample, actuals=actuals[rows])
     weights = Greedy().select(join_windows([window], [gather(sample, means, (), True, trial)]))
-    return [
-        entry
-        for entry, is_costly, weight in zip(pool, costly, weights, strict=True)
-        if not is_costly or weight >= _EARNED_WEIGHT
-    ]
+    pairs = zip(pool, weights, needed, strict=True)
+    return [entry for entry, weight, least in pairs if weight >= least]
+
+
+def _weight_to_earn(entry: Entry, panel: Panel) -> float:
+    """0 for a cheap member, 0.1 for one that takes a minute, and 0.1 more for each tenfold."""
+    minutes = entry.seconds(panel) / 60
+    return 0.0 if entry.essential or minutes < 1 else 0.1 * (1 + np.log10(minutes))

@@ -33,6 +33,8 @@ _RANGES = {
 }
 # How many successive windows the cells are run over, in training and in forecasting.
 _CONTEXT = 64
+# Centred windows give small errors, beside which the paper's range of L2 would be too strong.
+_L2_SCALE = 0.05
 _FEWEST_UPDATES = 200
 _MOST_SERIES = 20_000
 _BLOCK = 512
@@ -51,7 +53,7 @@ class _Shape(NamedTuple):
 class LSTM(Model):
     """Stacked LSTM cells with peepholes, trained across all series on moving windows.
 
-    Series are divided by their mean and logged, and each window is centred on its own mean. The
+    Series are divided by their mean and logged, and each window is centred on its last values. The
     loss is L1 and the optimiser COCOB, which needs no learning rate.
 
     Parameters
@@ -176,7 +178,7 @@ def _sequences(panel: Panel, shape: _Shape, series: Any, ends: Any) -> tuple[Any
     steps = origins[:, :, None] + np.arange(-shape.window, shape.h)
     lengths = panel.lengths[series, None]
     values = panel.values[panel.offsets[series, None] + np.clip(steps, 0, lengths - 1)]
-    centres = values[:, :, : shape.window].mean(axis=2, keepdims=True)
+    centres = values[:, :, : shape.window][:, :, -3:].mean(axis=2, keepdims=True)
     inputs, targets = np.split(values - centres, [shape.window], axis=2)
     warmed = origins[:, :, None] >= np.minimum(shape.window, lengths // 2)
     targets = np.where((steps[:, :, shape.window :] < lengths) & warmed, targets, np.nan)
@@ -237,7 +239,7 @@ def _train(task: tuple[LSTM, _Shape, Panel, int]) -> Weights:
         xp, known = jax.numpy, ~jax.numpy.isnan(batch[1])
         errors = _forward(xp, jax.lax.scan, weights, inputs) - xp.nan_to_num(targets)
         squares = sum(xp.sum(one**2) for one in weights.values())
-        return xp.sum(xp.abs(errors) * known) / (known.sum() + 1) + model.l2 * squares / 2
+        return xp.sum(xp.abs(errors) * known) / (known.sum() + 1) + _L2_SCALE * model.l2 * squares
 
     width = shape.window + 1 + 2 * shape.pairs * len(shape.periods)
     passes = model.epochs * model.epoch_size * -(-len(panel) // model.batch_size)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
 
 _BATCH = 256
-_PASSES = 20
+_PASSES = 8
 _FEWEST_UPDATES = 150
 _MOST_LAGS = 672
 _MOST_SERIES = 50_000
@@ -48,7 +48,7 @@ class MLP(Model):
     """A residual network on the latest values, trained across all series with an L1 loss.
 
     It sees each window on a common scale, with the time of day, week and year where the dates
-    cover two of those, and the regressors. It needs some thousands of values in all to do well.
+    cover five of those, and the regressors. It needs some thousands of values in all to do well.
 
     Parameters
     ----------
@@ -95,7 +95,7 @@ class MLP(Model):
         times = sample.clock.wall_times(np.unique(sample.positions)) if sample.clock else None
         state = {
             "shape": shape,
-            "cycles": calendar_terms.cycles_in(times),
+            "cycles": calendar_terms.cycles_in(times, least=5),
             "regressors": scaling.regressor_scales(sample),
         }
         data = _data(scaling.Logged.of(sample), state)
@@ -189,7 +189,7 @@ def _train(task: tuple[MLP, _Shape, _Data, Panel, Any, int]) -> Weights:
     import optax
 
     def draw(count: int) -> scaling.Origins:
-        _, origins = scaling.draw_origins(outline, spans, count * _BATCH, random)
+        origins = scaling.draw_origins(outline, spans, count * _BATCH, random)
         return scaling.Origins(*(rows.reshape(count, _BATCH).astype(np.int32) for rows in origins))
 
     def loss(weights: Weights, data: _Data, origins: scaling.Origins) -> Any:
