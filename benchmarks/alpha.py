@@ -21,55 +21,30 @@ from pyforecast_stack import metrics
 
 ORIGINS = 30
 MEASURES = ("mse", "mae", "rmse", "rrse")
+PUBLISHED = ("alpha", "arima", "regression")
 
 
 class Case(NamedTuple):
-    """A row of the thesis: (η, δ, ω, σ, λ), ARIMA's orders, and the MSE that it gives each."""
+    """A row of the thesis: (η, δ, ω, σ, λ), ARIMA's orders, and the MSE of each of `PUBLISHED`."""
 
     sizes: tuple[int, int, int, int, int]
     order: tuple[int, int, int]
     seasonal_order: tuple[int, int, int] | None
     period: int
-    thesis: dict[str, float]
+    thesis: tuple[float, ...]
 
 
 UNIVARIATE = {
-    "AirPassengers": Case(
-        (4, 64, 16, 1, 16), (1, 1, 0), (2, 1, 1), 12, {"alpha": 467.41, "arima": 268.8}
-    ),
-    "Weather": Case((8, 64, 32, 4, 2), (4, 0, 0), None, 1, {"alpha": 52.45, "arima": 75.3}),
-    "ETTh1": Case((8, 64, 4, 4, 2), (1, 1, 2), (1, 0, 1), 7, {"alpha": 1.07, "arima": 1.1}),
+    "AirPassengers": Case((4, 64, 16, 1, 16), (1, 1, 0), (2, 1, 1), 12, (467.41, 268.8)),
+    "Weather": Case((8, 64, 32, 4, 2), (4, 0, 0), None, 1, (52.45, 75.3)),
+    "ETTh1": Case((8, 64, 4, 4, 2), (1, 1, 2), (1, 0, 1), 7, (1.07, 1.1)),
 }
 MULTIVARIATE = {
-    "ETTh1": Case(
-        (16, 256, 256, 1, 16),
-        (4, 1, 1),
-        None,
-        24,
-        {"alpha": 0.073, "arima": 0.17, "regression": 34.592},
-    ),
-    "ETTh2": Case(
-        (16, 64, 128, 1, 8),
-        (2, 1, 3),
-        None,
-        24,
-        {"alpha": 2.76, "arima": 0.56, "regression": 102.323},
-    ),
-    "ETTm1": Case(
-        (32, 64, 16, 1, 64),
-        (1, 1, 2),
-        None,
-        96,
-        {"alpha": 0.09, "arima": 0.04, "regression": 20.284},
-    ),
-    "ETTm2": Case(
-        (32, 64, 8, 1, 64),
-        (1, 1, 4),
-        None,
-        96,
-        {"alpha": 0.22, "arima": 0.06, "regression": 99.117},
-    ),
-    "Weather": Case((8, 128, 64, 4, 4), (3, 0, 2), None, 144, {"alpha": 1.83, "arima": 26.13}),
+    "ETTh1": Case((16, 256, 256, 1, 16), (4, 1, 1), None, 24, (0.073, 0.17, 34.592)),
+    "ETTh2": Case((16, 64, 128, 1, 8), (2, 1, 3), None, 24, (2.76, 0.56, 102.323)),
+    "ETTm1": Case((32, 64, 16, 1, 64), (1, 1, 2), None, 96, (0.09, 0.04, 20.284)),
+    "ETTm2": Case((32, 64, 8, 1, 64), (1, 1, 4), None, 96, (0.22, 0.06, 99.117)),
+    "Weather": Case((8, 128, 64, 4, 4), (3, 0, 2), None, 144, (1.83, 26.13)),
 }
 
 
@@ -88,10 +63,6 @@ def load(name: str, folder: Path | None, daily: bool = False) -> pd.DataFrame:
     return table.reset_index(drop=True).assign(unique_id=name, ds=np.arange(len(table)) + 1)
 
 
-def alpha_of(case: Case) -> pfs.Alpha:
-    return pfs.Alpha(*case.sizes)
-
-
 def backtest(table: pd.DataFrame, case: Case, model: Any, **options: Any) -> pd.DataFrame:
     found = pfs.cross_validate(
         table, 1, model, n_windows=ORIGINS, season_length=case.period, **options
@@ -102,26 +73,21 @@ def backtest(table: pd.DataFrame, case: Case, model: Any, **options: Any) -> pd.
 def compare(table: pd.DataFrame, case: Case, history: int, **options: Any) -> pd.DataFrame:
     """Each model's scores. Only ARIMAX and plain regression see the other columns' next value."""
     arima = pfs.ARIMA(order=case.order, seasonal_order=case.seasonal_order, max_history=history)
-    blind = [alpha_of(case), pfs.Alpha(alias="alpha, defaults"), pfs.Naive(alias="last value")]
+    blind = [
+        pfs.Alpha(*case.sizes),
+        pfs.Alpha(alias="alpha, defaults"),
+        pfs.Naive(alias="last value"),
+    ]
     parts = [backtest(table, case, blind, regressors=[], fallback=False, **options)]
     sighted = [arima, regression] if table.shape[1] > 3 else [arima]
     parts.append(backtest(table, case, sighted, fallback=False, **options))
-    actual = table["y"].to_numpy()[-ORIGINS:]
-    return (
-        pd.DataFrame(
-            {
-                "thesis MSE": case.thesis.get(str(model), np.nan),
-                **{
-                    name.upper(): getattr(metrics, name)(actual, found.to_numpy())
-                    for name in MEASURES
-                },
-                "model": model,
-            }
-            for model, found in pd.concat(parts, axis=1).items()
+    actual, found = table["y"].to_numpy()[-ORIGINS:], pd.concat(parts, axis=1)
+    scores = {"thesis MSE": pd.Series(case.thesis, PUBLISHED[: len(case.thesis)])}
+    for name in MEASURES:
+        scores[name.upper()] = pd.Series(
+            getattr(metrics, name)(actual, found.to_numpy().T), found.columns
         )
-        .set_index("model")
-        .astype(float)
-    )
+    return pd.DataFrame(scores, found.columns.rename("model"))
 
 
 def regression(y: np.ndarray, h: int, X: np.ndarray, X_future: np.ndarray) -> np.ndarray:
@@ -149,7 +115,9 @@ def speed(folder: Path | None) -> pd.DataFrame:
     """CPU seconds on ETTh1. Ours include starting the worker, so this runs before all else."""
     table, case = load("ETTh1", folder), MULTIVARIATE["ETTh1"]
     with measure() as fast:
-        found = backtest(table, case, alpha_of(case), regressors=[], n_jobs=1)["alpha"].iloc[-1]
+        found = backtest(table, case, pfs.Alpha(*case.sizes), regressors=[], n_jobs=1)[
+            "alpha"
+        ].iloc[-1]
     with threadpool_limits(1), measure() as loop:
         expected = plain_loop(table.drop(columns=["unique_id", "ds"]).to_numpy()[:-1], case.sizes)
     figures = {

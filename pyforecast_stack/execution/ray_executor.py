@@ -120,6 +120,9 @@ class _Batch:
             cause = str(getattr(error, "cause", error)).strip().splitlines()[-1].rstrip(".")
             remedy = f"Install R and pyforecast-stack {__version__} on every node."
             return [Failure("setup", f"A Ray node cannot run fits: {cause}. {remedy}")] * count
+        except ray.exceptions.LocalRayletDiedError:
+            message = "Ray has stopped on this machine. Run again; `cache=` keeps finished fits."
+            return [Failure("setup", message)] * count
         except ray.exceptions.RayError as error:
             return [Failure("crash", f"its Ray worker died ({type(error).__name__})")] * count
         fitting = int(len(results) * PARCEL_SECONDS / 2 / max(seconds, 1e-6))

@@ -36,7 +36,7 @@ def sample(node: Any, trial: Any, path: str = "model") -> Any:
 
 def flatten(setting: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """The values of nested tables under dotted names."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in setting.items():
         nested = isinstance(value, Mapping) and value
         flat |= flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}

@@ -61,7 +61,8 @@ def failed(message: str) -> Record:
 
 def run_trial(trial: Trial) -> Outcome:
     """Backtest and score a setting. A failure is an outcome too."""
-    log, start, files = io.StringIO(), time.perf_counter(), {}
+    log, start = io.StringIO(), time.perf_counter()
+    files: dict[str, bytes] = {}
     profiler = cProfile.Profile() if "profile" in trial.keep else None
     with redirect_stdout(log), redirect_stderr(log):
         _say(f"Started {trial.setting} on {trial.problem.data['name']}.")

@@ -14,7 +14,6 @@ import pytest
 import pyforecast_stack as pfs
 from pyforecast_stack.execution.executors import choose_executor
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.experiments.runner import run_experiment
 from tests.samples import messages, panel
 
 
@@ -129,7 +128,7 @@ def test_a_call_that_ends_early_stops_its_tasks(cluster, tmp_path):
 
 def test_an_experiment_runs_on_the_cluster(cluster, tmp_path):
     experiment = {"backtest": {"h": 3}, "model": {"name": "naive2"}}
-    runs = run_experiment(experiment, panel(), folder=tmp_path, executor="ray", n_jobs=1)
+    runs = pfs.run_experiment(experiment, panel(), folder=tmp_path, executor="ray", n_jobs=1)
     expected = pfs.evaluate(pfs.cross_validate(panel(), 3, "naive2"), panel(), "mase")
     assert runs["mase"].item() == pytest.approx(expected["naive2"].item())
 

@@ -138,7 +138,7 @@ def _regress(
     chains = defaultdict(set)
     for far, near in spans:
         chains[near].add(far - near)
-    forecasts = {}
+    forecasts: dict[tuple[int, int], float] = {}
     for near, lengths in chains.items():
         sizes = sorted(lengths)
         found = nested_forecasts(inputs[::-1][near:], targets[::-1][near:], point, sizes)

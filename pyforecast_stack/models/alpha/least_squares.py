@@ -48,7 +48,7 @@ def _interpolate(rows: FloatArray, point: FloatArray, sizes: list[int]) -> list[
     from the first. One factor of those differences serves every size, through its leading part.
     """
     count = sizes[-1] - 1
-    factor = np.linalg.qr(np.vstack([rows[1 : count + 1, 1:-1], point]).T, mode="r")
+    factor = np.asarray(np.linalg.qr(np.vstack([rows[1 : count + 1, 1:-1], point]).T, mode="r"))
     count = _independent(factor[:count, :count])
     terms = np.zeros(count + 1)
     if count:

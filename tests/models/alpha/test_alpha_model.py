@@ -162,7 +162,7 @@ def test_wrong_parameters_are_refused(wrong):
 
 def thesis_mse(name, cases, folder):
     table, case = thesis.load(name, folder, cases is thesis.UNIVARIATE), cases[name]
-    found = thesis.backtest(table, case, thesis.alpha_of(case), regressors=[], n_jobs=1)
+    found = thesis.backtest(table, case, Alpha(*case.sizes), regressors=[], n_jobs=1)
     return np.mean((table["y"].to_numpy()[-30:] - found["alpha"]) ** 2)
 
 
