@@ -68,12 +68,15 @@ def main() -> None:
     parts = ["cores", "cache", "memory", "timing", "agreement"]
     parser = harness.arguments(__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--factor", type=int, default=1, help="time this many times more series")
     options = parser.parse_args()
     print(f"pyforecast-stack {pfs.__version__}")
     # The last two start R in this process, so the parts that start workers come before them.
-    for part in (cores, cache, memory, speed_fits.timing):
+    for part in (cores, cache, memory):
         if part.__name__ in options.parts:
             part(options.data)
+    if "timing" in options.parts:
+        speed_fits.timing(options.data, options.factor)
     if "agreement" in options.parts:
         speed_fits.agreement(options.data, options.cache)
 

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import json
+import sys
 import time
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -29,10 +31,10 @@ _PERIODS = {
 _FOURIER_PAIRS = {"m4_weekly": (10,), "nn5_weekly": (5,), "m3_monthly": (4,), "m4_hourly": (6, 4)}
 # How many series of each set. Stock R takes up to a minute on one of the long ones.
 _TIMED = {
-    "tbats": {"m4_weekly": 4, "nn5_weekly": 5, "m3_monthly": 10, "m4_hourly": 2},
-    "dhr": {"m4_weekly": 6, "nn5_weekly": 10, "m3_monthly": 10, "m4_hourly": 2},
-    "arima": {"nn5_weekly": 8, "m3_monthly": 20, "m4_hourly": 2},
-    "ets": {"m4_weekly": 30, "nn5_weekly": 30, "m3_monthly": 20, "m4_hourly": 4},
+    "ets": {"m4_weekly": 15, "nn5_weekly": 15, "m3_monthly": 10, "m4_hourly": 2},
+    "dhr": {"m4_weekly": 3, "nn5_weekly": 6, "m3_monthly": 5, "m4_hourly": 1},
+    "tbats": {"m4_weekly": 3, "nn5_weekly": 3, "m3_monthly": 5, "m4_hourly": 1},
+    "arima": {"nn5_weekly": 4, "m3_monthly": 8, "m4_hourly": 1},
 }
 _COMPARED = {
     "tbats": {
@@ -66,32 +68,38 @@ class Case(NamedTuple):
         return _PERIODS[self.data][: None if self.method in ("tbats", "dhr") else 1]
 
 
-def timing(data: Path) -> None:
+def timing(data: Path, factor: int) -> None:
     """CPU seconds for a fit and its forecast. The three take turns on each series of a sample."""
-    rows = []
+    rows = {}
+    panels = {name: datasets.load(name, data) for name in _FOURIER_PAIRS}
     for method, sizes in _TIMED.items():
-        warm_up = next(_cases(method, datasets.load("m3_monthly", data).sample(1)))
+        values = np.cumsum(np.random.default_rng(0).normal(size=24)) + 50
+        warm_up = Case(method, "m3_monthly", "", values, 1)
         _by_r(warm_up, False), _by_r(warm_up, True), _by_statsforecast(warm_up)
         for name, size in sizes.items():
-            for case in _cases(method, datasets.load(name, data).sample(size)):
-                with threadpool_limits(1):
-                    stock, ours = _by_r(case, False), _by_r(case, True)
-                    rival = _by_statsforecast(case)
-                seconds = {"stock R": stock, "ours": ours, "statsforecast": rival}
-                rows.append(
-                    {"method": method, "set": name}
-                    | {who: result["seconds"] for who, result in seconds.items()}
-                    | {"our gap": _gap(ours, stock), "its gap": _gap(rival, stock)}
-                )
-    groups = pd.DataFrame(rows).groupby(["method", "set"], sort=False)
-    table = groups[["stock R", "ours", "statsforecast"]].mean()
-    table.insert(0, "series", groups.size())
-    for other in ("stock R", "statsforecast"):
-        table[f"times {other}"] = (table[other] / table["ours"]).map("{:.1f}".format)
-    table["largest gap, ours"] = groups["our gap"].max().map("{:.0e}".format)
-    table["largest gap, statsforecast"] = groups["its gap"].max().map("{:.0e}".format)
-    table["statsforecast over 1%"] = groups["its gap"].agg(lambda gaps: int((gaps > 0.01).sum()))
+            with threadpool_limits(1):
+                row = _race(list(_cases(method, panels[name].sample(size * factor))))
+            print(f"{method} on {name}: {row}", file=sys.stderr, flush=True)
+            rows[method, name] = row
+    table = pd.DataFrame(rows).T.rename_axis(["method", "set"])
     harness.show("Mean CPU seconds for a fit, and the gap to stock R's forecasts", table, digits=4)
+
+
+def _race(cases: list[Case]) -> dict[str, Any]:
+    runs = [(_by_r(case, False), _by_r(case, True), _by_statsforecast(case)) for case in cases]
+    stock, ours, rival = np.mean([[one["seconds"] for one in run] for run in runs], axis=0).tolist()
+    our_gaps, its_gaps = np.transpose([[_gap(one, run[0]) for one in run[1:]] for run in runs])
+    return {
+        "series": len(cases),
+        "stock R": stock,
+        "ours": ours,
+        "statsforecast": rival,
+        "times stock R": f"{stock / ours:.1f}",
+        "times statsforecast": f"{rival / ours:.1f}",
+        "our largest gap": f"{our_gaps.max():.0e}",
+        "its largest gap": f"{its_gaps.max():.0e}",
+        "its gaps over 1%": int(np.sum(its_gaps > 0.01)),
+    }
 
 
 def agreement(data: Path, folder: Path | None) -> None:
@@ -207,5 +215,6 @@ def _by_statsforecast(case: Case) -> dict[str, Any]:
         "ets": AutoETS(season_length=periods[0] if periods[0] <= 24 else 1),
     }[case.method]
     started = time.process_time()
-    mean = model.forecast(case.values, case.h, **regressors)["mean"]
+    with catch_warnings(action="ignore"):
+        mean = model.forecast(case.values, case.h, **regressors)["mean"]
     return {"seconds": time.process_time() - started, "mean": mean}
