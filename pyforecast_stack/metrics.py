@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from pyforecast_stack.arrays import FloatArray
 from pyforecast_stack.data.panel import Panel
@@ -14,7 +17,7 @@ def average(values: FloatArray, axis: int = -1) -> FloatArray:
     return ratio(np.where(known, values, 0.0).sum(axis), known.sum(axis))
 
 
-def ratio(top: FloatArray, bottom: FloatArray) -> FloatArray:
+def ratio(top: NDArray[Any], bottom: NDArray[Any]) -> FloatArray:
     """``top / bottom``, and NaN where `bottom` is 0."""
     return top / np.where(bottom == 0, np.nan, bottom)
 
@@ -48,15 +51,6 @@ def smape_suilin(actual: FloatArray, forecast: FloatArray) -> FloatArray:
     return 200 * average(np.abs(actual - forecast) / size)
 
 
-def rrse(actual: FloatArray, forecast: FloatArray) -> FloatArray:
-    """The RMSE relative to that of the actuals' own mean."""
-    return ratio(rmse(actual, forecast), rmse(actual, average(actual)[..., None]))
-
-
-def r2(actual: FloatArray, forecast: FloatArray) -> FloatArray:
-    return 1 - rrse(actual, forecast) ** 2
-
-
 def coverage(actual: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
     """The share of actuals inside the interval, from 0 to 1."""
     return average(np.where(np.isnan(actual), np.nan, (lower <= actual) & (actual <= upper)))
@@ -85,4 +79,4 @@ def _mean_change(panel: Panel, lag: int) -> FloatArray:
     usable = (series[lag:] == series[:-lag]) & ~np.isnan(changes)
     owners = series[lag:][usable]
     totals = np.bincount(owners, changes[usable], len(panel))
-    return ratio(totals, np.bincount(owners, None, len(panel)))  # type: ignore[arg-type]
+    return ratio(totals, np.bincount(owners, None, len(panel)))

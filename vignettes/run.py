@@ -1,4 +1,4 @@
-"""Run vignettes' Python blocks, and renew their figures: ``python vignettes/run.py NAME.md ...``."""
+"""Run vignettes' code, and renew their figures: ``python vignettes/run.py NAME.md ...``."""
 
 import contextlib
 import re

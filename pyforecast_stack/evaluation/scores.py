@@ -19,6 +19,7 @@ from pyforecast_stack.models.fitting import forecast_all
 from pyforecast_stack.models.simple import Naive2
 
 _PLAIN = ("smape", "smape_suilin", "mae", "mse", "rmse", "rrse", "mape", "r2")
+_POOLED = ("rmse", "rrse", "r2")
 METRICS = (*_PLAIN, "mase", "owa", "msis", "coverage")
 
 
@@ -34,8 +35,9 @@ def evaluate(
 ) -> Any:
     """Score forecasts, with a row for each metric and a column for each model.
 
-    Each series is scored in each window, and the windows are averaged. A score that is undefined,
-    such as the MASE of a constant series, is NaN and is left out of the overall figure.
+    Each series is scored in each window, and the windows are averaged; RMSE, RRSE and R² take all
+    of a series' windows together. A score that is undefined, such as the MASE of a constant
+    series, is NaN and is left out of the overall figure.
 
     Parameters
     ----------
@@ -129,7 +131,26 @@ class _Scorer:
     def _error(self, name: str, forecast: FloatArray) -> FloatArray:
         if name == "mase":
             return measures.ratio(self._error("mae", forecast), self.scales)
+        if name in _POOLED:
+            return self._pooled(name, self._shaped(forecast))
         return getattr(measures, name)(self.actuals, self._shaped(forecast))
+
+    def _pooled(self, name: str, forecast: FloatArray) -> FloatArray:
+        """Over all of a series' windows at once, since one window may have a single value."""
+
+        def over_series(values: FloatArray) -> FloatArray:
+            totals, counts = (
+                pd.DataFrame(part).groupby(self.cases.history.numbers).transform("sum").to_numpy()
+                for part in (np.nansum(values, axis=2), np.sum(~np.isnan(values), axis=2))
+            )
+            return measures.ratio(totals, counts)
+
+        squared = over_series((self.actuals - forecast) ** 2)
+        if name == "rmse":
+            return np.sqrt(squared)
+        variance = over_series((self.actuals - over_series(self.actuals)[:, :, None]) ** 2)
+        relative = measures.ratio(squared, variance)
+        return np.sqrt(relative) if name == "rrse" else 1 - relative
 
     def _interval(self, name: str, level: str) -> FloatArray:
         def of(model: str) -> FloatArray:

@@ -66,14 +66,14 @@ class Run:
         #: Results of this run by key, so that nothing is computed twice.
         self.memory: dict[str, Any] = {}
         self.notes: list[Note] = []
-        self._executor = choose_executor(self.executor, self.n_jobs)
-        self._cache = None if self.cache is None else Cache(self.cache)
-        self._cache_failed = False
+        self._executor: Executor = choose_executor(self.executor, self.n_jobs)
+        self._cache: Cache | None = None if self.cache is None else Cache(self.cache)
+        self._cache_failed: bool = False
         #: The time of `time.monotonic` after which no more local fits start.
-        self.deadline = math.inf
+        self.deadline: float = math.inf
         #: Into how many equal parts, such as backtest windows, a time limit is divided.
-        self.parts = 1
-        self.started = time.monotonic()
+        self.parts: int = 1
+        self.started: float = time.monotonic()
 
     def note(self, model: str, panel: Panel, index: int | None, kind: str, message: str) -> None:
         """Record an event for the series ``panel[index]``, or for the whole panel."""

@@ -8,31 +8,21 @@ from typing import Any
 
 import pandas as pd
 
-from pyforecast_stack import metrics as measures
 from pyforecast_stack.data.dataset import Dataset
 from pyforecast_stack.data.frames import to_pandas
 from pyforecast_stack.errors import InputError
 from pyforecast_stack.evaluation.scores import METRICS, score
 
 _OF_INTERVALS = ("msis", "coverage")
-# Within a window of one step the RMSE is the MAE, and the other two are undefined.
-_POOLED = ("rmse", "rrse", "r2")
 
 
 def all_scores(
     forecasts: pd.DataFrame, label: str, dataset: Dataset, intervals: bool
 ) -> dict[str, float | None]:
     """Every metric, or None where it is undefined."""
-    names = [
-        one for one in METRICS if one not in _POOLED and (intervals or one not in _OF_INTERVALS)
-    ]
+    names = [one for one in METRICS if intervals or one not in _OF_INTERVALS]
     table = to_pandas(score(forecasts, dataset, names))
     found = dict(zip(table["metric"], table[label], strict=True))
-    actual, forecast = forecasts["y"].to_numpy(float), forecasts[label].to_numpy(float)
-    groups = forecasts.groupby("unique_id", observed=True).indices.values()
-    for name in _POOLED:
-        each = [float(getattr(measures, name)(actual[rows], forecast[rows])) for rows in groups]
-        found[name] = pd.Series(each).mean()
     return {name: float(one) if math.isfinite(one) else None for name, one in found.items()}
 
 

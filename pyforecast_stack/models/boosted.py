@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -200,7 +200,7 @@ class LightGBM(Model):
                 columns[f"x{place}_change"] = (
                     future[:, :, place] - panel.regressors[origins.last, place, None]
                 )
-        flat = {
+        flat: dict[str, Any] = {
             name: np.broadcast_to(column, steps.shape).astype(np.float32).ravel()
             for name, column in columns.items()
         }

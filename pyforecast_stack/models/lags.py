@@ -52,6 +52,9 @@ class LagRegression(LocalModel):
     def uses_regressors(self) -> bool:
         return True
 
+    def warm_up(self, compiled: bool) -> None:
+        make_learner(self.learner, 0)
+
     def check(self) -> None:
         check_learner(self.learner)
         calendar_terms.check_country(self.country)
@@ -64,8 +67,9 @@ class LagRegression(LocalModel):
         centre, scale = series.values.mean(), series.values.std() or 1.0
         values = np.append((series.values - centre) / scale, np.zeros(h))
         known = self._known_in_advance(series, size + h)
-        # Rows start once the lags of the longest period exist; longer lags borrow from those.
-        first = min(lags[-1], max(lags[0], round(series.periods[-1])), size - _LEAST_ROWS)
+        # Where waiting for the longest lag would cost many rows, they borrow a shorter one.
+        patient = self.lags is not None or lags[-1] <= size // 5
+        first = lags[-1] if patient else min(lags[-1], round(series.periods[-1]))
         rows = np.arange(max(first, lags[0]), size)
         inputs = _inputs(values, known, rows, lags)
         learner = make_learner(self.learner, series.seed)

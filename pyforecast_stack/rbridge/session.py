@@ -107,7 +107,7 @@ def _to_r(value: Any) -> Any:
     if array.dtype.kind == "b":
         return r.BoolSexpVector(array.ravel().tolist())
     flat = np.ascontiguousarray(array.ravel(order="F"), dtype=np.float64)
-    vector = r.FloatSexpVector.from_memoryview(memoryview(flat))
+    vector = r.FloatSexpVector.from_memoryview(flat.data)
     if array.ndim > 1:
         vector.do_slot_assign("dim", r.IntSexpVector(array.shape))
     return vector

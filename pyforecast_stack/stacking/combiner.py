@@ -52,7 +52,8 @@ class Candidates:
         """The chosen rows."""
         parts: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
         chosen = {key: part[rows] for key, part in parts.items() if isinstance(part, np.ndarray)}
-        return replace(self, **parts | chosen)
+        parts.update(chosen)
+        return replace(self, **parts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from pyforecast_stack.models.base import Table
 from pyforecast_stack.models.tuning import Range, tune
 from pyforecast_stack.stacking.boosters import BOOSTERS
 from pyforecast_stack.stacking.combiner import LOSSES, Candidates, Combiner, Validation
-from pyforecast_stack.stacking.ranked import look_up, series_errors
+from pyforecast_stack.stacking.ranked import look_up, ranks, series_errors
 from pyforecast_stack.storage.trees import State
 
 if TYPE_CHECKING:
@@ -153,12 +153,12 @@ class FFORMA(Combiner):
         return np.array(curve)
 
     def _earlier_ranks(self, validation: Validation) -> FloatArray:
-        ranks = np.full((len(validation), len(validation.members)), np.nan)
+        earlier_ranks = np.full((len(validation), len(validation.members)), np.nan)
         for place, window in enumerate(np.unique(validation.windows)[:-1]):
             rows = validation.windows == window
             earlier = series_errors(validation, self.loss, skip=place + 1)
-            ranks[rows] = _ranks(look_up(earlier, validation.series[rows]))
-        return ranks
+            earlier_ranks[rows] = _ranks(look_up(earlier, validation.series[rows]))
+        return earlier_ranks
 
 
 def softmax(scores: FloatArray) -> FloatArray:
@@ -184,7 +184,7 @@ def finite_features(candidates: Candidates) -> FloatArray:
 
 
 def _ranks(errors: FloatArray) -> FloatArray:
-    return np.argsort(np.argsort(errors, axis=1, kind="stable"), axis=1) + 1.0
+    return ranks(errors).astype(np.float64) + 1
 
 
 def _tamed(errors: FloatArray) -> FloatArray:

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyforecast_stack.arrays import BoolArray, FloatArray
 from pyforecast_stack.data.gaps import fill_panel
@@ -35,7 +36,7 @@ class Hints(NamedTuple):
     """`prior` is a standard deviation for each series and step; `terms` may improve on it."""
 
     prior: FloatArray
-    terms: FloatArray
+    terms: NDArray[np.float32]
 
     def take(self, rows: BoolArray) -> Hints:
         return Hints(self.prior[rows], self.terms[rows])

@@ -67,7 +67,7 @@ class Lasso(Combiner):
         signed = (validation.forecasts < 0).any(axis=(1, 2)) | (validation.actuals < 0).any(axis=1)
         log = self.log and not signed.all()
         if log:
-            validation = validation.take(~signed)
+            validation = validation.take(np.flatnonzero(~signed))
         offset = _log_offset(validation) if log else None
         inputs, targets = _inputs(validation, offset), _transform(validation.actuals, offset)
         steps = range(targets.shape[1]) if self.per_step else [slice(None)]

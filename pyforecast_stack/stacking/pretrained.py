@@ -65,8 +65,7 @@ def join_panels(parts: Sequence[Validation]) -> Validation:
         series=np.concatenate(
             [part.series + first for part, first in zip(parts, firsts, strict=False)]
         ),
-        **{
-            name: np.concatenate([getattr(part, name) for part in parts])
-            for name in ("scales", "features", "windows")
-        },
+        scales=np.concatenate([part.scales for part in parts]),
+        features=np.concatenate([part.features for part in parts]),
+        windows=np.concatenate([part.windows for part in parts]),
     )

@@ -27,6 +27,11 @@ def series_errors(validation: Validation, loss: str, skip: int = 0, count: int =
     return {"series": series, "errors": totals / np.bincount(owners)[:, None]}
 
 
+def ranks(errors: FloatArray) -> IntArray:
+    """Each member's place in its row, from 0; ties go to the earlier member."""
+    return np.argsort(np.argsort(errors, axis=1, kind="stable"), axis=1)
+
+
 def look_up(known: State, series: IntArray) -> FloatArray:
     """The `series_errors` of these series. One without its own gets the panel's medians."""
     places = np.searchsorted(known["series"], series).clip(max=len(known["series"]) - 1)
@@ -64,8 +69,7 @@ class Ranked(Combiner):
 
     def weights(self, state: State, candidates: Candidates) -> FloatArray:
         errors = look_up(state, candidates.series)
-        ranks = np.argsort(np.argsort(errors, axis=1, kind="stable"), axis=1)
-        shares = np.where(ranks < state["top"], self._merit(errors), 0.0)
+        shares = np.where(ranks(errors) < state["top"], self._merit(errors), 0.0)
         return shares / shares.sum(axis=1, keepdims=True)
 
     def explain(self, state: State, candidates: Candidates) -> dict[str, Table]:

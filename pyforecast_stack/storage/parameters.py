@@ -105,7 +105,8 @@ def rebuild(tree: Any, find_class: Callable[[str], type], custom: Mapping[str, A
         if "$custom" in node:
             return _supplied(node["$custom"], custom)
         settings = {
-            key: build(item) for key, item in node.get("fields", node.get("$mapping")).items()
+            key: build(item)
+            for key, item in node["$mapping" if "$mapping" in node else "fields"].items()
         }
         if "$mapping" in node:
             return settings

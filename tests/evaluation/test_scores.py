@@ -40,6 +40,14 @@ def test_metrics_equal_their_definitions_worked_by_hand():
     assert list(pfs.evaluate(forecasts, df, "mae", by="step")["m"]) == [1, 3]
 
 
+def test_squared_errors_are_pooled_over_one_step_windows():
+    values = [1.0, 3, 2, 6, 4, 8]
+    scores = pfs.evaluate(
+        pfs.cross_validate(values, 1, "naive2", n_windows=3), values, ["rmse", "r2"]
+    )
+    assert list(scores["naive2"]) == pytest.approx([12**0.5, 1 - 36 / 8])
+
+
 def test_utilsforecast_accepts_our_output_and_agrees(backtest):
     theirs = their_evaluate(backtest, [losses.mae, losses.coverage], level=[80])
     theirs = theirs.groupby(["unique_id", "metric"], sort=False)[["theta", "snaive"]].mean()

@@ -249,7 +249,8 @@ def _train(task: tuple[LSTM, _Shape, Panel, int]) -> Weights:
 
 
 def _initial_weights(model: LSTM, width: int, h: int, random: np.random.Generator) -> Weights:
-    cells, sizes = model.cells, {}
+    cells = model.cells
+    sizes: dict[str, tuple[int, int]] = {}
     for layer in range(model.layers):
         sizes |= {
             f"input{layer}": (cells if layer else width, 4 * cells),
