@@ -202,9 +202,16 @@ def _from_python(recipe: Recipe) -> FloatArray:
     from smooth import sim_es
 
     form, period, length, damping, seed = recipe
+    given = {}
+    if form == "MNA":
+        # sim_es 1.2 updates this form's states as if its season were multiplicative. MAA with a
+        # slope that stays at zero is the same model, so draw what sim.es would, and ask for that.
+        alpha, share, level = np.random.default_rng([seed, 1]).random(3)
+        form = "MAA"
+        given = {"persistence": [alpha, 0, share * (1 - alpha)], "initial": [1000 * level, 0]}
     # A draw that overflows is dropped, so the warnings about it mean nothing.
     with warnings.catch_warnings(action="ignore"):
-        result = sim_es(model=form, obs=length, frequency=period, phi=damping, seed=seed)
+        result = sim_es(model=form, obs=length, frequency=period, phi=damping, seed=seed, **given)
     return np.asarray(result.data, dtype=np.float64).ravel()
 
 

@@ -38,6 +38,24 @@ def test_simulations_depend_on_the_seed_alone():
     assert (grouped.min()[truth["form"].str.startswith("M")] > 0).all()
 
 
+def test_python_draws_mna_by_the_equations_of_that_model(monkeypatch):
+    import smooth
+
+    results, sim_es = [], smooth.sim_es
+    monkeypatch.setattr(
+        smooth, "sim_es", lambda **how: results.append(sim_es(**how)) or results[-1]
+    )
+    found = simulation.draw(simulation.Recipe("MNA", 4, 20, 1.0, 0), "python")
+    drawn = results[-1]
+    alpha, *_, gamma = np.ravel(drawn.persistence)
+    level, seasons = np.ravel(drawn.initial)[0], np.ravel(drawn.initial_season).copy()
+    for step, error in enumerate(np.ravel(drawn.residuals)):
+        mean = level + seasons[step % 4]
+        assert found[step] == pytest.approx(mean * (1 + error))
+        level += alpha * mean * error
+        seasons[step % 4] += gamma * mean * error
+
+
 def test_r_draws_what_sim_es_draws():
     run = Run(n_jobs=1)
     if not run.r_versions("smooth")["smooth"]:
