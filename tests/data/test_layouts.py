@@ -59,6 +59,8 @@ def test_each_layout_survives_the_ways_files_are_dressed(text, dress):
         "north,south\n11,21\n12,22\n13,23\n",
         "month,north,south\nJan,11,21\nFeb,12,22\nMar,13,23\n",
         "shop,y\nnorth,11\nsouth,21\nnorth,12\nsouth,22\nnorth,13\nsouth,23\n",
+        "shop,y\nnorth,NA\nnorth,11\nnorth,12\nnorth,13\nsouth,21\nsouth,22\nsouth,23\n",
+        "Year,2024\n" + LONG,
         ROWS + "Total,32,34,36\n",
         "region,Jan 2024,Feb 2024,Mar 2024,Total\nnorth,11,12,13,36\nsouth,21,22,23,66\n",
         "region,code,2001,2002,2003\nnorth,7,11,12,13\nsouth,8,21,22,23\n",
@@ -87,6 +89,8 @@ def test_other_shapes_of_the_same_two_series(text):
         ("y\n5,5\n6\n7,5\n", [5.5, 6, 7.5]),
         ("1 200\n1 300\n1 250\n", [1200, 1300, 1250]),
         ("2001,150\n2002,160\n2003,170\n", [150, 160, 170]),
+        ("Month     y\nJan 2024  5\nFeb 2024  6\n", [5, 6]),
+        ("Exported by us\nUnit: kg\ny\n5\n6\n", [5, 6]),
         ("2001\n2002\n2003\n", [2001, 2002, 2003]),
         ("5,9,7,8\n", [5, 9, 7, 8]),
         ("2024-01-01,5\n2024-01-02,6\n", [5, 6]),
@@ -186,6 +190,17 @@ def test_numbered_shops_and_items_are_ids():
 def test_series_whose_dates_do_not_overlap_stay_apart():
     text = "product,date,sales\nold,2024-01,1\nold,2024-02,2\nnew,2024-03,3\nnew,2024-04,4\n"
     assert series_of(text) == {"old": [1, 2], "new": [3, 4]}
+
+
+@pytest.mark.parametrize("name", ["Notes", "Source: web", "* new", "Stand mixer"])
+def test_a_last_series_named_like_a_remark_is_not_a_footer(name):
+    for text in (LONG, ROWS):
+        assert series_of(text.replace("south", name))[name] == BOTH["south"]
+
+
+def test_a_series_named_like_an_id_is_not_one():
+    text = "date,Shop,Web\n2024-01,5,1\n2024-02,5,2\n2024-03,6,3\n2024-04,5,4\n"
+    assert series_of(text) == {"Shop": [5, 5, 6, 5], "Web": [1, 2, 3, 4]}
 
 
 def test_a_label_of_the_date_is_not_an_id():

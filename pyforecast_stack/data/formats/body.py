@@ -13,13 +13,10 @@ from pyforecast_stack.data.formats.headers import Heading
 from pyforecast_stack.data.observations import counted
 from pyforecast_stack.data.parsing.cells import kind_of, text_of
 from pyforecast_stack.data.parsing.table import Column, Lines, Table
-from pyforecast_stack.data.parsing.words import is_total, plain
+from pyforecast_stack.data.parsing.words import is_total
 
-_REMARK = re.compile(
-    r"[*#©_=~`]+(\s|$)|__|\*|\(\w\)|\d\)|copyright|\(?\d+ rows|"
-    r"(sources?|notes?|quelle|fuente|fonte|stand|generated|created|exported|last updated)\b"
-)
-_LONGEST_FOOTER = 200
+_REMARK = re.compile(r"[^\W\d]:(\s|$)|©|^[*#_=~`]+(\s|$)|^\(?\d+ rows|^copyright", re.IGNORECASE)
+_LONGEST_FOOTER = 500
 
 
 def table_of(
@@ -40,6 +37,8 @@ def table_of(
         if column is not None and (name or column.notna().any()):
             columns.append(Column(name or f"column {number}", column, named=bool(name)))
     account = [f"header in {lines.noun} {header_line}" if header_line else "no header"]
+    if heading.row is not None and heading.body > heading.row + 1 and size:
+        account.append(f"data from {lines([0])}")
     table = Table(columns, lines, typed=False, account=account)
     filled = np.zeros(size, dtype=bool)
     for column in columns:
@@ -64,49 +63,35 @@ def table_of(
 
 def _end_of_data(table: Table, filled: np.ndarray) -> int:
     """The number of rows before the footer."""
-    rows = np.flatnonzero(filled[-_LONGEST_FOOTER * 5 :]) + max(
-        0, len(filled) - _LONGEST_FOOTER * 5
-    )
-    if not len(rows):
-        return len(filled)
-    end = rows[-1] + 1
-    # Rows up to the last sure one are data; after it, those that run on and hold numbers.
-    doubtful = []
-    for row in rows[::-1][:_LONGEST_FOOTER]:
-        if _is_data(table, row):
-            break
-        doubtful.append(row)
-        end = row
-    else:
-        return int(rows[-1] + 1) if len(doubtful) == filled.sum() else int(end)
-    while end and not filled[end - 1]:
-        end -= 1
-    for row in doubtful[::-1]:
+    rows = np.flatnonzero(filled)[-_LONGEST_FOOTER:]
+    last = next((row for row in rows[::-1] if _is_data(table, row)), None)
+    if last is None:
+        return int(rows[-1]) + 1
+    # Rows that run on from the last sure one may be faulty data, which must not pass unseen.
+    end = int(last) + 1
+    for row in rows[rows > last]:
         texts = [column.text(row) for column in table.columns]
         first = next(text for text in texts if text)
         numbers = any(kind_of(text) == "number" for text in texts)
-        one_word = len(table.columns) == 1 and not re.search(r"[\s:]", first)
-        worded = len(table.columns) > 1 and all(texts) and not first.endswith(":")
-        remark = _REMARK.match(plain(first)) or first.endswith(":")
-        if not (numbers and is_total(first)) and (
-            remark or row > end or not (numbers or one_word or worded)
-        ):
+        complete = all(texts) if len(texts) > 1 else not re.search(r"\s", first)
+        runs_on = row == end and (numbers or complete) and not _REMARK.search(first)
+        if not (runs_on or (numbers and is_total(first))):
             break
-        end = row + 1
-    return int(end)
+        end = int(row) + 1
+    return end
 
 
 def _is_data(table: Table, row: int) -> bool:
-    """Whether a row has numbers or dates where others do, and words only where others do."""
-    if _REMARK.match(plain(table.columns[0].text(row))):
-        return False
-    typed = False
+    """Whether a row has numbers or dates where others do, and no words in place of its time."""
+    fitting = 0
     for place, column in enumerate(table.columns):
+        if column.kind not in ("number", "date"):
+            continue
         kind = kind_of(column.text(row))
-        if kind != "blank" and column.kind in ("number", "date"):
-            if kind == "text" and not typed and (place == 0 or column.kind == "date"):
-                return False
-            typed |= kind != "text"
-            if typed and place > 3:
-                break
-    return typed
+        if kind == "text" and not fitting and (place == 0 or column.kind == "date"):
+            return False
+        fitting += kind not in ("blank", "text")
+        if fitting > 1:
+            return True
+    # "Source: our tills, 2024" has one number too.
+    return bool(fitting) and not _REMARK.search(table.columns[0].text(row))

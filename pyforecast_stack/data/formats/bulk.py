@@ -18,7 +18,8 @@ from pyforecast_stack.data.parsing import words
 from pyforecast_stack.data.parsing.cells import text_of
 from pyforecast_stack.data.parsing.numbers import DASHES
 
-_BLOCK = 2**22
+# Large, since each block looks up the ids in it again.
+_BLOCK = 2**25
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 
 

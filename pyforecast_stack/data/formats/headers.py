@@ -47,9 +47,9 @@ def find_heading(rows: Sequence[Row], header: int | None) -> Heading:
         return Heading([], None, 0)
     if header is not None:
         if header > len(rows):
-            raise InputError(f"`header=` is {header}, but the table starts before that.")
-        first = _first_data_row(kinds[header:], _usual_kinds(kinds[header:]))
-        notes = _notes_below(kinds[header:], first or 0, _usual_kinds(kinds[header:]))
+            raise InputError(f"`header=` is {header}, but the table ends before that.")
+        usual = _usual_kinds(kinds[header:])
+        notes = _notes_below(kinds[header:], _first_data_row(kinds[header:], usual) or 0, usual)
         return Heading(list(rows[header - 1]), header - 1, header + notes)
     if heading := _heading_of_times(rows, kinds):
         return heading
@@ -58,11 +58,8 @@ def find_heading(rows: Sequence[Row], header: int | None) -> Heading:
     filled = [number for number, row in enumerate(kinds) if _count(row, "blank") < len(row)]
     if first is None:
         # No numbers at all: let a later step say what is wrong with the cells.
-        return (
-            Heading(list(rows[filled[0]]), filled[0], filled[0] + 1)
-            if filled
-            else Heading([], None, 0)
-        )
+        top = min(filled, default=None)
+        return Heading([], None, 0) if top is None else Heading(list(rows[top]), top, top + 1)
     block = _header_block([number for number in filled if number < first], kinds, usual)
     if not block:
         return Heading([], None, _notes_below(kinds, first, usual, titles=True))
@@ -107,17 +104,13 @@ def _first_data_row(kinds: Sequence[Sequence[Kind]], usual: Sequence[Kind]) -> i
         filled = len(row) - _count(row, "blank")
         if not fits or fits < len(misfits) or keys & set(misfits) or filled < min(2, len(columns)):
             continue
-        if usual[columns[0]] not in _TYPED or row[columns[0]] != "blank":
-            following = next((r for r in kinds[number + 1 :] if _count(r, "blank") < len(r)), [])
-            # A line such as "Year,2024" may stand above the header.
-            if not (
-                usual[columns[0]] == "text"
-                and filled < len(columns)
-                and _covers(following, usual)
-                and not _count(following, *_TYPED)
-                and _misfits(following, usual)
-            ):
-                return number
+        if usual[columns[0]] in _TYPED and row[columns[0]] == "blank":
+            continue
+        # A short line such as "Year,2024" may stand above the header.
+        below = next((r for r in kinds[number + 1 :] if _count(r, "blank") < len(r)), [])
+        above_header = len(_misfits(below, usual)) > 1 and not _count(below, *_TYPED)
+        if not (filled < len(columns) and above_header):
+            return number
     return None
 
 
@@ -135,6 +128,8 @@ def _header_block(
     """The lowest run of rows that cover the data, with any row of group names above it."""
     covering = [number for number in above if _covers(kinds[number], usual)]
     covering = [number for number in covering if _count(kinds[number], "text")] or covering
+    # "north,NA" is a row of data that lacks its value.
+    covering = [n for n in covering if _misfits(kinds[n], usual)] or covering
     block = covering[-1:]
     while (
         block
@@ -168,9 +163,8 @@ def _labels(block: list[int], rows: Sequence[Row], usual: Sequence[Kind]) -> tup
         n for n in complete if any(words.is_named(texts[n][p], words.TIME_NAMES) for p in keys)
     ]
     # Under a header come units and codes; above one, in a narrow table, pairs like "Unit,kg".
-    best = (
-        dated[-1] if dated else complete[0] if max(len(usual), len(complete)) > 2 else complete[-1]
-    )
+    topmost = len(usual) > 2 or (len(usual) == 2 and len(complete) > 2)
+    best = dated[-1] if dated else complete[0 if topmost else -1]
     labels = list(rows[best])
     for place in range(min(len(labels), len(usual))):
         others = [texts[n][place] for n in block if texts[n][place]]
@@ -252,9 +246,8 @@ def _are_times(row: Row, places: list[int], headed: bool) -> bool:
         return len(set(cells)) > len(cells) / 2
     numbers = np.array([read_number(cell)[0] for cell in cells])
     steps = np.diff(numbers)
-    if not ((steps > 0).all() or (steps < 0).all()) or len(cells) < (
-        5 if headed else 2 if places[0] else 3
-    ):
+    fewest = 5 if headed else 2 if places[0] else 3
+    if len(cells) < fewest or not ((steps > 0).all() or (steps < 0).all()):
         return False
     if numerals.are_years(numbers):
         return bool(

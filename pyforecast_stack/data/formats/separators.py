@@ -59,6 +59,8 @@ def _rows(sample: list[str], separator: str) -> Iterator[list[str]]:
 def _score(sample: list[str], separator: str) -> tuple[float, bool]:
     if separator != NONE and not any(separator in line.strip() for line in sample):
         return -1, False
+    if separator == NONE and all(ALIGNED in line.strip() for line in sample):
+        return -1, False
     rows = list(_rows(sample, separator))
     shares = []
     for row in rows:

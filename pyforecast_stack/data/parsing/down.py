@@ -51,8 +51,13 @@ def read_down(table: Table, options: ReadOptions, wanted: Wanted) -> Observation
         ids = [table.find(name, "id_column") for name in options.id_column if name != "none"]
     elif options.layout == "columns":
         ids = []
+    elif when is None:
+        ids = keys.find_undated_keys(
+            [column for column in free if not timeline.names_steps(column)]
+        )
     else:
-        ids = _id_columns(table, free, values, when, options)
+        free = free if table.typed else [keys.fill_down(column) for column in free]
+        ids = keys.find_keys(free, when, bool(options.duplicates), values_known=bool(values))
     free = [column for column in free if column not in ids]
     if not values and wanted.values:
         values = _value_columns(table, free, ids, options)
@@ -130,30 +135,6 @@ def _named_value(table: Table, taken: Sequence[Column], options: ReadOptions) ->
         return [table.find("y", "value_column")]
     named = [column for column in free if words.is_named(column.name, words.VALUE_NAMES)]
     return named if len(named) == 1 else []
-
-
-def _id_columns(
-    table: Table, free: list[Column], values: list[Column], when: Codes | None, options: ReadOptions
-) -> list[Column]:
-    if when is not None:
-        candidates = free if table.typed else [keys.fill_down(column) for column in free]
-        found = keys.find_keys(
-            candidates, when, bool(options.duplicates), values_known=bool(values)
-        )
-        # The caller must find the chosen columns among its own, filled in or not.
-        free[:] = candidates
-        return found
-    labels = [
-        c for c in free if keys.is_label(c) and c.kind != "date" and not timeline.names_steps(c)
-    ]
-    labels = [c for c in labels if not words.mentions(c.name, words.REMARK_WORDS)]
-    named = [column for column in free if column.name == "unique_id"]
-    return named or [
-        column
-        for column in labels
-        if len(column.distinct) < len(table)
-        and (column.coded[0].min() >= 0 or words.names_an_id(column.name))
-    ]
 
 
 def _value_columns(

@@ -39,18 +39,7 @@ def find_keys(
         if words.is_named(column.name, frozenset({"uniqueid"})):
             return [column]
     rows = len(when)
-    labels = [column for column in columns if is_label(column) or _is_id(column)]
-    labels = [
-        c for c in labels if len(c.distinct) > 1 or not words.mentions(c.name, words.REMARK_WORDS)
-    ]
-    # Order numbers and remarks would make a series of every row.
-    labels = [
-        c
-        for c in labels
-        if len(c.distinct) <= max(0.6 * rows, 1)
-        or when.max() == 0
-        or (words.names_an_id(c.name) and not merging and len(c.distinct) < rows)
-    ]
+    labels = [column for column in columns if _may_be_key(column, when, merging)]
     if merging:
         varying = [column for column in labels if len(column.distinct) > 1]
         if len(varying) > 1:
@@ -70,6 +59,43 @@ def find_keys(
     named = [column for column in labels if words.names_an_id(column.name) or _is_id(column)]
     constant = [c for c in labels if c.kind == "text" and len(c.distinct) == 1 == len(labels)]
     return [column for column in named + constant if column.coded[0].min() >= 0][:1]
+
+
+def _may_be_key(column: Column, when: Codes, merging: bool) -> bool:
+    if not (is_label(column) or _is_id(column)):
+        return False
+    count, rows = len(column.distinct), len(when)
+    if count == 1:
+        return not words.mentions(column.name, words.REMARK_WORDS)
+    if column.kind == "number" and when.max() + 1 == rows:
+        # With no date repeated, a column "Shop" of numbers is the shop's sales.
+        return _in_runs(column)
+    # Order numbers and remarks would make a series of every row.
+    named = words.names_an_id(column.name) and not merging
+    return bool(count <= 0.6 * rows or when.max() == 0 or (named and count < rows))
+
+
+def _in_runs(column: Column) -> bool:
+    """Whether the rows of each label stand together, several at a time."""
+    runs = np.count_nonzero(np.diff(column.coded[0])) + 1
+    return bool(runs == len(column.distinct) and 3 * runs <= len(column.cells))
+
+
+def find_undated_keys(columns: Sequence[Column]) -> list[Column]:
+    """The columns that tell series apart in a table without times: labels that repeat."""
+    for column in columns:
+        if column.name == "unique_id":
+            return [column]
+    return [
+        column
+        for column in columns
+        if is_label(column)
+        and column.kind != "date"
+        and len(column.distinct) < len(column.cells)
+        and (column.kind == "text" or 2 * len(column.distinct) <= len(column.cells))
+        and (column.coded[0].min() >= 0 or words.names_an_id(column.name))
+        and not words.mentions(column.name, words.REMARK_WORDS)
+    ]
 
 
 def find_row_keys(columns: Sequence[Column], rows: int) -> list[Column]:

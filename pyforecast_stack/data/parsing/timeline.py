@@ -83,7 +83,7 @@ _QUALIFIERS = frozenset({"iso", "calendar", "fiscal", "no", "nr", "num", "number
 
 def names_steps(column: Column) -> bool:
     """Whether a column of text names steps in time that have no year, such as Jan or Week 1."""
-    if column.kind != "text":
+    if column.kind != "text" or words.names_an_id(column.name):
         return False
     weekdays = _mostly(column, lambda text: words.plain(text) in words.WEEKDAYS)
     numbered = _mostly(column, lambda text: words.mentions(text, words.TIME_NAMES - {"t"}))
