@@ -11,7 +11,7 @@ import pandas as pd
 import pyforecast_stack as pfs
 from benchmarks.datasets import BenchmarkSet, load
 from benchmarks.harness import Cost, arguments, measure, peak_gigabytes, show
-from pyforecast_stack.models.lesst import LESST
+from pyforecast_stack import LESST
 
 
 class Case(NamedTuple):
@@ -55,7 +55,7 @@ TABLES = {
     "The default form, and Theta": (("Default", "Theta"), ALL_MEASURES),
 }
 TIMED = "m4_quarterly"
-FOREST_ROWS = 20_000
+FOREST_ROWS = 10_000  # A forest on every origin would take hours.
 
 
 def published_variants(name: str) -> list[LESST]:
