@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
+from sklearn.ensemble import RandomForestRegressor
 
 import pyforecast_stack as pfs
 from benchmarks.datasets import BenchmarkSet, load
@@ -58,17 +59,19 @@ TIMED = "m4_quarterly"
 FOREST_ROWS = 10_000  # A forest on every origin would take hours.
 
 
-def published_variants(name: str) -> list[LESST]:
+def published_variants(name: str, trees: int) -> list[LESST]:
     """The thesis's best setting for a set, in each of the ways that it combines."""
     case = CASES[name]
+    forest = case.global_learner == "random_forest"
+    learner = RandomForestRegressor(trees) if forest else case.global_learner
     best = LESST.published(
-        case.n_clusters, global_learner=case.global_learner, deseasonalize=case.deseasonalize
+        case.n_clusters, global_learner=learner, deseasonalize=case.deseasonalize
     )
     plus = replace(best, plus=True)
     if name in ("m4_daily_sample", "m4_hourly"):
         # What the thesis ran on these two, where its best setting was too costly.
         plus = replace(plus, n_clusters=3, global_learner="huber")
-    if plus.global_learner == "random_forest":
+    elif forest:
         plus = replace(plus, max_global_rows=FOREST_ROWS)
     ways = {"Local": "own", "Global sum": "weighted", "Global even": "even"}
     sums = [replace(best, combine=way, alias=alias) for alias, way in ways.items()]
@@ -86,7 +89,9 @@ def score(data: BenchmarkSet, forecasts: list[pd.DataFrame], period: int) -> pd.
     return scores.drop(columns="naive2")
 
 
-def run_set(name: str, data: BenchmarkSet, published: bool, options: Any) -> dict[str, Any]:
+def run_set(
+    name: str, data: BenchmarkSet, args: argparse.Namespace, options: Any
+) -> dict[str, Any]:
     """Scores by column title. The timed set also prints its costs."""
     case = CASES[name]
     timed = options | {"cache": None} if name == TIMED else options
@@ -98,8 +103,12 @@ def run_set(name: str, data: BenchmarkSet, published: bool, options: Any) -> dic
     if name == TIMED:
         show_cost(data, ours, theirs, memory)
     found = [default, theta]
-    if published:
-        found.append(data.forecast(published_variants(name), season_length=case.period, **options))
+    if not args.default_only:
+        found.append(
+            data.forecast(
+                published_variants(name, args.trees), season_length=case.period, **options
+            )
+        )
     scores = {case.title: score(data, found, case.period)}
     if data.mase_lag != case.period:
         plain = data.forecast(pfs.Theta(alias="Theta"), season_length=data.mase_lag, **options)
@@ -153,6 +162,7 @@ def main() -> None:
     parser.add_argument("--sample", type=int, help="use this many series of each set")
     parser.add_argument("--validation", action="store_true", help="score one horizon earlier")
     parser.add_argument("--default-only", action="store_true", help="skip the published form")
+    parser.add_argument("--trees", type=int, default=100, help="size of the tables' forests")
     parser.add_argument("--grid", action="store_true", help="the thesis's grid; use with --cache")
     parser.add_argument(
         "--pairs", nargs="+", default=PAIRS, help="the grid's LOCAL-GLOBAL learners"
@@ -170,7 +180,7 @@ def main() -> None:
         if args.grid:
             show_grid(name, data, args, options)
         else:
-            scores[name] = run_set(name, data, not args.default_only, options)
+            scores[name] = run_set(name, data, args, options)
     show_tables({title: found for name in CASES for title, found in scores.get(name, {}).items()})
 
 
