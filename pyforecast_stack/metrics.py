@@ -51,6 +51,11 @@ def smape_suilin(actual: FloatArray, forecast: FloatArray) -> FloatArray:
     return 200 * average(np.abs(actual - forecast) / size)
 
 
+def rrse(actual: FloatArray, forecast: FloatArray) -> FloatArray:
+    """The RMSE relative to that of the actuals' own mean."""
+    return ratio(rmse(actual, forecast), rmse(actual, average(actual)[..., None]))
+
+
 def coverage(actual: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
     """The share of actuals inside the interval, from 0 to 1."""
     return average(np.where(np.isnan(actual), np.nan, (lower <= actual) & (actual <= upper)))

@@ -69,9 +69,7 @@ def forecast(
                 f"{load} has its own model and a horizon of {saved.h}. Leave out --model and "
                 "--horizon, or leave out --load to train anew."
             )
-        if names := saved._dataset.regressor_names:
-            reading = ReadFlags({"regressors": list(names)} | reading.given)
-        data = read_input(file, reading)
+        data = read_input(file, ReadFlags(_read_as(saved._dataset) | reading.given))
         fitted = saved.with_history(data.df)
         table = fitted._predict(level, data.X_df)
     write_table(table, output)
@@ -136,6 +134,14 @@ def backtest(
 
         backtest_report(done, report, [data.account, *data.notes])
     _finish(done.dataset, done.run, diagnostics, [output, forecasts, report])
+
+
+def _read_as(trained: Dataset) -> dict[str, Any]:
+    """What a saved model knows of its data, which a short newer file might not show."""
+    known: dict[str, Any] = {"regressors": list(trained.regressor_names)}
+    if trained.calendar.frequency.unit != "count":
+        known["freq"] = str(trained.calendar.frequency)
+    return known
 
 
 def _models(names: list[str], classifiers: Path | None) -> list[Any]:

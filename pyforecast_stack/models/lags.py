@@ -10,18 +10,20 @@ import numpy as np
 
 from pyforecast_stack.arrays import FloatArray, IntArray
 from pyforecast_stack.errors import FitError, InputError
+from pyforecast_stack.metrics import average
 from pyforecast_stack.models import calendar_terms
 from pyforecast_stack.models.base import LocalModel, Series, SeriesForecast
 from pyforecast_stack.models.learners import check_learner, make_learner
 
 _LEAST_ROWS = 8
+_CYCLES = 8
 
 
 @dataclass(frozen=True)
 class LagRegression(LocalModel):
     """A regression of each series on its lags, the calendar and the regressors.
 
-    Inputs are the lags, their median, the recent level, the time of day, the weekday, the month
+    Inputs are the lags, their mean and median, the time of day, the weekday, the month
     (given two years of history) and holidays. It forecasts recursively, as many steps at a time
     as its shortest lag allows.
 
@@ -31,7 +33,7 @@ class LagRegression(LocalModel):
         ``"ols"``, ``"lasso"``, ``"huber"``, ``"gradient_boosting"``, ``"xgboost"``,
         ``"lightgbm"``, ``"random_forest"``, or any regressor. A name is also its column.
     lags : list of int, optional
-        By default the last four cycles of each period, or lags 1 to 4 without seasons.
+        By default the last eight cycles of the longest period that fits, or lags 1 to 8.
     country : str, optional
         Whose public holidays to mark: an ISO code such as ``"US"`` or ``"DE-NW"``.
     """
@@ -63,24 +65,23 @@ class LagRegression(LocalModel):
             raise InputError(f"LagRegression: lags is {self.lags!r}. Give a list such as [1, 7].")
 
     def forecast_series(self, series: Series, h: int, levels: tuple[float, ...]) -> SeriesForecast:
-        size, lags = len(series.values), self._lags(series)
+        size, lags = len(series.values), self._lags(series, h)
         centre, scale = series.values.mean(), series.values.std() or 1.0
         values = np.append((series.values - centre) / scale, np.zeros(h))
         known = self._known_in_advance(series, size + h)
-        # Where waiting for the longest lag would cost many rows, they borrow a shorter one.
-        patient = self.lags is not None or lags[-1] <= size // 5
-        first = lags[-1] if patient else min(lags[-1], round(series.periods[-1]))
-        rows = np.arange(max(first, lags[0]), size)
+        # Where waiting for the longest lag would cost many rows, the others' mean stands in.
+        usable = lags if self.lags is not None else lags[lags <= max(size // 4, lags[0])]
+        rows = np.arange(usable[-1], size)
         inputs = _inputs(values, known, rows, lags)
         learner = make_learner(self.learner, series.seed)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            learner.fit(inputs, values[rows])
+            learner.fit(inputs, values[rows] - inputs[:, 0])
         fitted = np.full(size, np.nan)
-        fitted[rows] = np.ravel(learner.predict(inputs))
+        fitted[rows] = _predict(learner, inputs)
         for start in range(size, size + h, lags[0]):
             block = np.arange(start, min(start + lags[0], size + h))
-            values[block] = np.ravel(learner.predict(_inputs(values, known, block, lags)))
+            values[block] = _predict(learner, _inputs(values, known, block, lags))
         return SeriesForecast(
             values[size:] * scale + centre,
             fitted=fitted * scale + centre,
@@ -88,17 +89,21 @@ class LagRegression(LocalModel):
             notes=[("learner", " ".join(str(one.message).split())) for one in caught[:1]],
         )
 
-    def _lags(self, series: Series) -> IntArray:
+    def _lags(self, series: Series, h: int) -> IntArray:
         size = len(series.values)
         if self.lags is not None:
             lags = np.unique(self.lags)
             if lags[-1] > size - _LEAST_ROWS:
                 raise FitError(f"lag {lags[-1]} needs {lags[-1] + _LEAST_ROWS} values, not {size}")
             return lags
-        for periods in (series.periods, (1.0,)):
-            lags = np.unique(np.outer(periods, np.arange(1, 5)).round().astype(np.int64))
-            if len(lags := lags[lags <= min(size - _LEAST_ROWS, 2 * size // 3)]):
-                return lags
+        longest = min(size - _LEAST_ROWS, 2 * size // 3)
+        for period in (*reversed(series.periods), 1.0):
+            lags = (period * np.arange(1, _CYCLES + 1)).round().astype(np.int64)
+            if len(lags := lags[lags <= longest]) >= (2 if period > series.periods[0] else 1):
+                # A shorter period's lags help only while they reach observed values.
+                return np.union1d(
+                    lags, [one for one in map(round, series.periods) if h <= one < period]
+                ).astype(np.int64)
         raise FitError(f"it needs more than {_LEAST_ROWS} values, and the series has {size}")
 
     def _known_in_advance(self, series: Series, length: int) -> FloatArray:
@@ -124,15 +129,18 @@ class LagRegression(LocalModel):
         return np.hstack(columns)
 
 
+def _predict(learner: Any, inputs: FloatArray) -> FloatArray:
+    """The learner gives the distance from the lags' mean, so that trees can follow a level."""
+    return inputs[:, 0] + np.ravel(learner.predict(inputs))
+
+
 def _inputs(values: FloatArray, known: FloatArray, rows: IntArray, lags: IntArray) -> FloatArray:
-    available = np.searchsorted(lags, rows, side="right") - 1
-    usable = np.minimum(lags, lags[available, None])
-    lagged = values[rows[:, None] - usable]
-    totals = np.append(0.0, np.cumsum(values))
-    ends = rows - lags[0] + 1
-    starts = np.maximum(ends - max(lags[-1] // 4, 4), 0)
-    level = (totals[ends] - totals[starts]) / (ends - starts)
-    return np.column_stack([lagged, np.median(lagged[:, -4:], axis=1), level, known[rows]])
+    earlier = rows[:, None] - lags
+    lagged = np.where(earlier >= 0, values[np.maximum(earlier, 0)], np.nan)
+    lagged = np.where(earlier >= 0, lagged, average(lagged)[:, None])
+    base = lagged.mean(axis=1, keepdims=True)
+    middle = np.median(lagged, axis=1, keepdims=True)
+    return np.hstack([base, lagged[:, :-1] - base, middle - base, known[rows]])
 
 
 @dataclass(frozen=True)
@@ -147,7 +155,7 @@ class SeasonalAverage(LocalModel):
     name: ClassVar[str] = "seasonal_average"
     trivial: ClassVar[bool] = True
 
-    cycles: int = 4
+    cycles: int = 8
 
     def check(self) -> None:
         self.check_count("cycles")

@@ -43,9 +43,9 @@ def pick_pool(panel: Panel, h: int) -> list[Entry]:
     if len(panel.values) < _GLOBAL_HORIZONS * max(h, 10) and len(panel.values) < 50_000:
         return local
     share = sum(entry.prior for entry in local)
-    shared = [Entry(LightGBM(), share * 0.4)]
+    shared = [Entry(LightGBM(), share / 2)]
     if h <= _LONGEST_MLP_HORIZON:
-        shared.append(Entry(MLP(), share * 0.6))
+        shared.append(Entry(MLP(), share / 2))
     return local + shared
 
 
@@ -58,7 +58,7 @@ def _local_members(panel: Panel) -> list[Entry]:
             Entry(SeasonalAverage(), essential=True),
             Entry(STLM(max_history=recent), 1.0, 0.02, 4e-5),
             Entry(LagRegression("huber", max_history=2 * recent), 1.0, 0.01, 1e-5),
-            Entry(STLM("arima", max_history=6 * longest), 1.0, 0.05, 1e-4),
+            Entry(STLM("arima", max_history=6 * longest, alias="stlm_arima"), 1.0, 0.05, 1e-4),
         ]
     elif period > 24:
         members = [theta, Entry(TBATS(), 1.0, 0.1, 6e-4), Entry(DHR(), 1.0, 0.05, 2e-4)]

@@ -52,9 +52,10 @@ def plot_forecast(
         past = to_pandas(dataset.table(owners, {"ds": series.positions}, {"y": series.values}))
         before = int((_times(past["ds"]) < _times(ahead["ds"]).min()).sum())
         past = past[max(0, before - (history or max(36, 5 * len(ahead)))) :]
+        past = _with_breaks(past)
         one.plot(_times(past["ds"]), past["y"], color=INK, linewidth=1.1, label="actual")
         for _, window in ahead.groupby("cutoff") if "cutoff" in ahead else [(None, ahead)]:
-            _draw_models(one, window, models)
+            _draw_models(one, _with_breaks(window), models)
         one.set_title(plain(name), loc="left", fontsize=10)
         if _times(past["ds"]).dtype.kind == "M":
             locator = dates.AutoDateLocator(minticks=3, maxticks=7)
@@ -64,7 +65,7 @@ def plot_forecast(
     for unused in axes[len(ids) :]:
         unused.set_visible(False)
     entries = dict(zip(*axes[0].get_legend_handles_labels()[::-1], strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=6, frameon=False)
     return figure
 
 
@@ -132,6 +133,16 @@ def _draw_models(axes: Any, window: pd.DataFrame, models: list[str]) -> None:
             if f"{model}-lo-{level}" in window:
                 bounds = (window[f"{model}-{side}-{level}"] for side in ("lo", "hi"))
                 axes.fill_between(times, *bounds, color=colour, alpha=0.15, linewidth=0)
+
+
+def _with_breaks(rows: pd.DataFrame) -> pd.DataFrame:
+    """With an empty row at each run of closed hours, so that no line crosses the night."""
+    steps = np.diff(_times(rows["ds"]))
+    if steps.dtype.kind != "m" or not len(steps) or np.median(steps) >= np.timedelta64(23, "h"):
+        return rows
+    rows = rows.reset_index(drop=True)
+    breaks = rows.loc[np.flatnonzero(steps > 1.5 * np.median(steps)), ["ds"]]
+    return pd.concat([rows, breaks]).sort_index(kind="stable")
 
 
 def _times(column: pd.Series) -> Any:

@@ -44,7 +44,7 @@ class Greedy(Combiner):
     name: ClassVar[str] = "greedy"
 
     prior: Mapping[str, float] | None = None
-    trust: float = 0.6
+    trust: float = 0.3
     loss: str = "owa"
     rounds: int = 25
 
