@@ -54,9 +54,7 @@ def test_a_compiled_fit_is_the_one_that_stock_r_returns(in_r, code):
     assert_same(outcome)
 
 
-@pytest.mark.parametrize(
-    "code", ["ets(ts(Nile, frequency = 30))", "auto.arima(WWWusage, d = 3)"]
-)
+@pytest.mark.parametrize("code", ["ets(ts(Nile, frequency = 30))", "auto.arima(WWWusage, d = 3)"])
 def test_rs_warnings_are_given_once(in_r, code):
     outcome = in_r("both_engines", code=code)
     assert outcome["engine"] == ["compiled"]
