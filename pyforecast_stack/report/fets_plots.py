@@ -1,30 +1,39 @@
-"""Plots of what fETS's classifiers use, and of how simulations cover real series."""
+"""Plots of which features a model uses, and of how fETS's simulations cover real series."""
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
 from pyforecast_stack.data.frames import to_pandas
-from pyforecast_stack.models.fets.forms import COMPONENTS
-from pyforecast_stack.report.style import COLOURS, new_figure
+from pyforecast_stack.errors import InputError
+from pyforecast_stack.report.style import COLOURS, new_figure, plain
 
 if TYPE_CHECKING:
     from pyforecast_stack.evaluation.fets_analysis import Coverage
 
 
 def plot_importance(importance: Any, top: int = 10) -> Figure:
-    """The `top` features of each classifier, from ``fitted.table("importance")``."""
+    """The `top` features of ``fitted.table("importance")``: a panel for each numeric column."""
     table = to_pandas(importance)
-    figure, axes = new_figure(len(COMPONENTS), size=(7.5, 1.8 + 0.6 * top))
-    for one, component, colour in zip(axes, COMPONENTS, COLOURS, strict=False):
-        best = table.nlargest(top, component)[::-1]
-        one.barh(best["feature"], 100 * best[component], color=colour)
-        one.set_title(component.capitalize(), loc="left")
+    columns = list(table.select_dtypes("number"))
+    if "feature" not in table or not columns:
+        raise InputError(
+            "The table needs a column 'feature' and a column of numbers. "
+            "Pass fitted.table('importance')."
+        )
+    height = 0.6 + 0.2 * min(top, len(table))
+    figure, axes = new_figure(len(columns), size=(7.5, 0.4 + height * len(columns)))
+    for one, column, colour in zip(axes, columns, cycle(COLOURS), strict=False):
+        best = table.nlargest(top, column)[::-1]
+        shares = 100 * best[column] / (table[column].sum() or 1)
+        one.barh([plain(name) for name in best["feature"]], shares, color=colour)
+        one.set_title(plain(column).capitalize(), loc="left")
         one.tick_params(axis="y", labelsize=8, length=0)
         one.yaxis.grid(visible=False)
-    axes[-1].set_xlabel("Share of information gain (%)")
+    axes[-1].set_xlabel("Share of the total (%)")
     return figure
 
 
