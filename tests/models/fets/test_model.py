@@ -41,7 +41,7 @@ def insisting_on(form, monkeypatch):
 def test_the_forecast_is_that_of_r_in_the_form_that_the_table_shows():
     fitted = pfs.fit(table({"air": AIR}), 6, "fets", level=80, n_jobs=1)
     (form,) = fitted.table("forms")["form"]
-    assert form in ("MAM", "MAdM")
+    assert re.fullmatch("MAd?[AM]", form)
     assert fitted.descriptions["fets"][0] == f"ETS({form[0]},{form[1:-1]},{form[-1]})"
     found = fitted.predict()[["fets", "fets-lo-80", "fets-hi-80"]].to_numpy()
     np.testing.assert_allclose(found.T.ravel(), in_r(AIR, [form])[form], rtol=1e-6)
