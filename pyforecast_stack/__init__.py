@@ -30,9 +30,9 @@ if TYPE_CHECKING:
     from pyforecast_stack.features.table import extract_features
     from pyforecast_stack.fitted import Fitted
     from pyforecast_stack.models.alpha import Alpha
+    from pyforecast_stack.models.arima import ARIMA
     from pyforecast_stack.models.base import LocalModel, Series, SeriesForecast
     from pyforecast_stack.models.baselines import (
-        ARIMA,
         ETS,
         NNETAR,
         STLM,

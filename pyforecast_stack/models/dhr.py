@@ -11,8 +11,8 @@ from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.errors import InputError
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.metrics import smape
+from pyforecast_stack.models.arima import ArimaSearch
 from pyforecast_stack.models.base import Request, Series, Table
-from pyforecast_stack.models.baselines import ArimaSearch
 from pyforecast_stack.models.local import LocalJob, forecast_locally
 from pyforecast_stack.models.windows import Window, sample_series, validation_windows
 from pyforecast_stack.storage.trees import State

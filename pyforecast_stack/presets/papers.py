@@ -9,8 +9,9 @@ import numpy as np
 
 from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.execution.run import Run
+from pyforecast_stack.models.arima import ARIMA
 from pyforecast_stack.models.base import Model
-from pyforecast_stack.models.baselines import ARIMA, ETS, STLM, HoltWinters, Theta
+from pyforecast_stack.models.baselines import ETS, STLM, HoltWinters, Theta
 from pyforecast_stack.models.calendar_terms import check_country
 from pyforecast_stack.models.lags import LagRegression, SeasonalAverage
 from pyforecast_stack.stacking.fforma import FFORMA

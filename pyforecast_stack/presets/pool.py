@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.models.arima import ARIMA
 from pyforecast_stack.models.base import Model
-from pyforecast_stack.models.baselines import ARIMA, ETS, STLM, TBATS
+from pyforecast_stack.models.baselines import ETS, STLM, TBATS
 from pyforecast_stack.models.boosted import LightGBM
 from pyforecast_stack.models.dhr import DHR
 from pyforecast_stack.models.lags import LagRegression, SeasonalAverage

@@ -116,7 +116,8 @@ def _to_r(value: Any) -> Any:
 def _from_r(value: Any) -> Any:
     r = rinterface()
     if isinstance(value, r.FloatSexpVector | r.IntSexpVector | r.BoolSexpVector):
-        return np.array(value.memoryview()) if len(value) else np.empty(0)
+        # rpy2's memoryview() loses a reference to None each time, which ends Python 3.11 in time.
+        return np.array(value) if len(value) else np.empty(0)
     if isinstance(value, r.StrSexpVector):
         return [text if isinstance(text, str) else None for text in value]
     if isinstance(value, r.ListSexpVector):

@@ -129,17 +129,25 @@ def _name_of(value: Any) -> str:
 def _digest_code(value: Any) -> str:
     import cloudpickle
 
+    parts = [value]
+    if isinstance(value, Parameters):
+        # A class from a script is pickled with a random id, so take its methods and fields instead.
+        parts = [getattr(value, field.name) for field in fields(value)]
+        parts += [
+            member
+            for kind in type(value).__mro__
+            if not kind.__module__.startswith("pyforecast_stack.")
+            for name, member in vars(kind).items()
+            if not name.startswith("__")
+        ]
     try:
-        code = hashlib.sha256(cloudpickle.dumps(value))
+        code = hashlib.sha256(cloudpickle.dumps([type(value).__qualname__, *parts]))
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(
             f"'{_name_of(value)}' cannot be sent to a worker process: {error}. "
             "Open files, connections and locks inside the function, not outside it."
         ) from None
     # Code from a module is pickled as its name alone, which would hide an edit from the cache.
-    parts = [value]
-    if isinstance(value, Parameters):
-        parts += [getattr(value, field.name) for field in fields(value)]
     for part in parts:
         with suppress(OSError, TypeError):
             code.update(inspect.getsource(part if inspect.isroutine(part) else type(part)).encode())

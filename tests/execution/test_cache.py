@@ -3,7 +3,9 @@ import os
 import random
 import subprocess
 import sys
+import textwrap
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -41,6 +43,27 @@ def test_adding_a_series_or_a_member_computes_only_what_is_new(tmp_path):
     assert count(log) == 3
     pfs.forecast(panel(4), 2, [counting(log), "theta"], cache=cache)
     assert (count(log), len(entries(cache))) == (4, 8)
+
+
+def test_a_users_class_is_cached_by_its_code_and_fields(tmp_path):
+    def forecast(body, **fields):
+        names = {"__name__": "__main__", "pfs": pfs, "dataclass": dataclass}
+        source = f"""
+            @dataclass(frozen=True)
+            class Mine(pfs.LocalModel):
+                shift: int = 0
+                def forecast_series(self, series, h, levels):
+                    return pfs.SeriesForecast([{body} + self.shift])"""
+        exec(compile(textwrap.dedent(source), "script", "exec"), names)
+        found = pfs.forecast([1, 2], 1, names["Mine"](**fields), cache=tmp_path)
+        return found["model"][0], len(entries(tmp_path))
+
+    assert [forecast(1), forecast(1), forecast(2), forecast(2, shift=1)] == [
+        (1, 1),
+        (1, 1),
+        (2, 2),
+        (3, 3),
+    ]
 
 
 def test_a_run_fits_each_model_series_and_origin_once(tmp_path):

@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 import pyforecast_stack as pfs
+from pyforecast_stack.rbridge import session
 from tests.samples import AIR, panel, table
 
 
@@ -97,6 +98,19 @@ def test_no_worker_outlives_an_interrupted_or_killed_run(tmp_path, ending):
         run.kill()
     assert workers
     wait_until(lambda: not any(map(alive, workers)))
+
+
+def test_calls_into_r_do_not_wear_down_the_reference_count_of_none():
+    def count_around_calls(y, h):
+        counts = []
+        for _ in range(2):
+            for _ in range(200):
+                session.call("identity", x={"values": y, "text": "a", "nothing": None})
+            counts.append(sys.getrefcount(None))
+        return counts
+
+    before, after = pfs.forecast([1, 2], 2, count_around_calls)["count_around_calls"]
+    assert after > before - 100
 
 
 def test_long_work_shows_a_bar_on_a_terminal_only(tmp_path):

@@ -1,0 +1,61 @@
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+from packaging.requirements import Requirement
+
+import pyforecast_stack as pfs
+from pyforecast_stack.exports import HOMES, MODEL_NAMES
+from tests.samples import panel
+
+ROOT = Path(__file__).parents[1]
+FROM_PIP = {"pycatch22", "python-glmnet", "rpy2-rinterface", "xgboost", "xgboost-cpu"}
+
+
+def test_the_conda_environment_agrees_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    *named, pip = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))["dependencies"]
+    conda = {
+        one.name.replace("matplotlib-base", "matplotlib"): one.specifier
+        for one in map(Requirement, named)
+    }
+    wanted = {one.name: one.specifier for one in map(Requirement, project["dependencies"])}
+    libraries = {name: found for name, found in conda.items() if not name.startswith("r-")}
+    assert libraries.pop("python") == project["requires-python"]
+    assert set(libraries) - set(wanted) == {"c-compiler", "cffi", "pip"}
+    assert {name for name in wanted if conda.get(name) != wanted[name]} == FROM_PIP
+    assert {"r-forecast", "r-tsfeatures", "r-smooth"} <= set(conda)
+    assert pip == {"pip": ["."]}
+
+
+def test_every_public_name_imports_and_is_documented():
+    manual = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert set(pfs.__all__) == {*HOMES, "__version__"}
+    for name in HOMES:
+        assert getattr(pfs, name).__doc__
+        assert re.search(f"`{name}[`(]", manual), name
+    for short, name in MODEL_NAMES.items():
+        assert getattr(pfs, name).name == short
+
+
+def test_the_wheel_built_from_the_sdist_forecasts_outside_the_checkout(tmp_path):
+    uv = shutil.which("uv", path=sysconfig.get_path("scripts"))
+    subprocess.run([uv, "build", "--quiet", "--out-dir", tmp_path, ROOT], check=True)
+    (wheel,) = tmp_path.glob("*-py3-none-any.whl")
+    shutil.unpack_archive(wheel, tmp_path / "site", "zip")
+    panel(2).to_csv(tmp_path / "sales.csv", index=False)
+    # -S leaves out the editable install; the libraries come from this environment.
+    path = [str(tmp_path / "site"), sysconfig.get_path("purelib")]
+    start = f"import sys; sys.path[:0] = {path}; from pyforecast_stack.cli.main import main; main()"
+    call = "forecast sales.csv -h 3 -m drift -o out.csv --report report.html --n-jobs 1"
+    subprocess.run([sys.executable, "-S", "-c", start, *call.split()], cwd=tmp_path, check=True)
+    expected = pfs.forecast(panel(2), 3, "drift")["drift"]
+    assert list(pd.read_csv(tmp_path / "out.csv")["drift"]) == pytest.approx(list(expected))
+    assert (tmp_path / "site/pyforecast_stack/models/fets/classifiers.zip").is_file()
