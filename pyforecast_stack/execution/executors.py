@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib.util
 import os
 import re
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Hashable, Iterable
 from typing import Any, Protocol
 
 from pyforecast_stack.errors import InputError, SetupError
@@ -17,7 +17,7 @@ from pyforecast_stack.execution.worker import in_worker
 NESTED = "nested"
 
 
-class Executor(Protocol):
+class Executor(Hashable, Protocol):
     def map(
         self, function: Callable[[Any], Any], tasks: Iterable[Any], timeout: float | None
     ) -> Generator[tuple[int, Any]]:
