@@ -15,7 +15,7 @@ demo: .venv/demo
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
-	PYTHONPATH=.venv/pandas3 $(BIN)/pytest tests/data tests/evaluation/test_scores.py -k "not nn5 and not m4"
+	PYTHONPATH=.venv/oldest $(BIN)/pytest tests/data tests/evaluation/test_scores.py -k "not nn5 and not m4"
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -34,8 +34,8 @@ $(BIN)/uv: | r
 	$(INSTALL) --editable '.[demo]'
 	@touch $@
 
-# statsforecast holds pandas below 3, so pandas 3 goes beside it for the tests that touch tables.
+# The oldest pandas goes beside the newest, for the tests that touch tables.
 .venv/dev: pyproject.toml | r $(BIN)/uv
 	$(INSTALL) --editable '.[dev]'
-	$(INSTALL) --no-deps --target .venv/pandas3 'pandas>=3'
+	$(INSTALL) --no-deps --target .venv/oldest 'pandas>=2.2,<2.3' pytz
 	@touch $@

@@ -82,8 +82,8 @@ def test_the_original_fforma_pool_forecasts_with_nine_members():
 
 def test_demand_forecasts_only_open_hours_under_two_layers(tmp_path):
     hours = pd.date_range("2024-01-01", "2024-02-25", freq="h")
-    hours = hours[(hours.hour >= 9) & (hours.hour < 15) & (hours.dayofweek < 6)]
-    rate = 10 + 30 * (hours.hour == 12) + 10 * (hours.dayofweek == 5)
+    hours = hours[(hours.hour >= 9) & (hours.hour < 15) & (hours.day_of_week < 6)]
+    rate = 10 + 30 * (hours.hour == 12) + 10 * (hours.day_of_week == 5)
     df = pd.DataFrame({"ds": hours, "y": np.random.default_rng(0).poisson(rate)})
     fitted = pfs.fit(df, 36, "demand")
     found = fitted.predict()
