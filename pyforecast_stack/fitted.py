@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 import warnings
 from collections.abc import Iterable, Sequence
@@ -47,6 +48,7 @@ class Fitted:
     def __init__(self, learned: Learned, run: Run, dataset: Dataset | None = None) -> None:
         self._learned, self._run, self._dataset = learned, run, dataset or learned.dataset
         self._warned = 0
+        self._tables: dict[str, Table] | None = None
         self._in_sample: dict[str, Forecasts] | None = None
 
     def __repr__(self) -> str:
@@ -221,14 +223,16 @@ class Fitted:
 
     def _explain(self) -> dict[str, Table]:
         models, panel = self._learned.models, self._any_future()
-        return {
-            name if len(models) == 1 else f"{model.label}.{name}": table
-            for model, state in zip(models, self._learned.states, strict=True)
-            for name, table in fitting.explain(model, state, panel, self._run).items()
-        }
+        if self._tables is None:
+            self._tables = {
+                name if len(models) == 1 else f"{model.label}.{name}": table
+                for model, state in zip(models, self._learned.states, strict=True)
+                for name, table in fitting.explain(model, state, panel, self._run).items()
+            }
+        return self._tables
 
     def _frame(self, table: Table) -> Any:
-        columns = {name: column for name, column in table.items() if name != "series"}
+        columns = {name: copy.copy(column) for name, column in table.items() if name != "series"}
         if "series" in table:
             return self._dataset.table(table["series"], {}, columns)
         return self._dataset.frame(columns)

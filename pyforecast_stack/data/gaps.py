@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pyforecast_stack.arrays import FloatArray
 from pyforecast_stack.data.panel import Panel
+
+# Every member of a stack asks for the same panel.
+_filled: WeakKeyDictionary[Panel, Panel] = WeakKeyDictionary()
 
 
 def fill_panel(panel: Panel) -> Panel:
@@ -15,10 +19,12 @@ def fill_panel(panel: Panel) -> Panel:
     gaps = np.flatnonzero(np.isnan(panel.values))
     if not len(gaps):
         return panel
-    values = panel.values.copy()
-    for index in np.unique(np.searchsorted(panel.offsets, gaps, side="right") - 1):
-        values[panel.rows(index)] = fill_gaps(panel[index], panel.periods)
-    return replace(panel, values=values)
+    if panel not in _filled:
+        values = panel.values.copy()
+        for index in np.unique(np.searchsorted(panel.offsets, gaps, side="right") - 1):
+            values[panel.rows(index)] = fill_gaps(panel[index], panel.periods)
+        _filled[panel] = replace(panel, values=values)
+    return _filled[panel]
 
 
 def fill_gaps(values: FloatArray, periods: tuple[float, ...] = (1.0,)) -> FloatArray:

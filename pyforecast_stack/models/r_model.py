@@ -87,7 +87,8 @@ class RModel(LocalModel):
                 used = ", ".join(f"{period:g}" for period in attempt.periods)
                 notes.append(("repair", f"Fitted with period {used}, as {cause}."))
             if attempt[1:] != (0.0, 1.0):
-                scaled = f"(y - {attempt.shift:.12g}) / {attempt.scale:g}"
+                shifted = f"(y - {attempt.shift:.12g})" if attempt.shift else "y"
+                scaled = f"{shifted} / {attempt.scale:g}"
                 notes.append(("rescaled", f"Fitted to {scaled} and scaled back, as {cause}."))
             forecast.notes[:0] = notes
             return forecast
