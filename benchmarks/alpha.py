@@ -20,7 +20,7 @@ from benchmarks.harness import arguments, measure, show
 from pyforecast_stack import metrics
 
 ORIGINS = 30
-MEASURES = ("mse", "mae", "rmse", "rrse")
+MEASURES = ("mse", "mae", "rmse")
 PUBLISHED = ("alpha", "arima", "regression")
 
 
@@ -87,6 +87,7 @@ def compare(table: pd.DataFrame, case: Case, history: int, **options: Any) -> pd
         scores[name.upper()] = pd.Series(
             getattr(metrics, name)(actual, found.to_numpy().T), found.columns
         )
+    scores["RRSE"] = scores["RMSE"] / actual.std()
     return pd.DataFrame(scores, found.columns.rename("model"))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,36 +29,62 @@ PUBLISHED = {
     "m3_other": "",
     "hospital": "MASE 0.786 (fETS)",
     "nn5_daily": "",
+    "nn5_daily_undated": "",
     "pedestrians_hourly": "",
     "bicycles_15min": "",
 }
 
 
 def run_set(data: BenchmarkSet, peer_sample: int, options: dict[str, Any]) -> pd.Series:
+    train = data.train
     with measure() as cost:
-        forecasts = data.forecast("auto", level=[80, 95], **options)
+        fitted = pfs.fit(train, data.h, season_length=data.season_length, **options)
+        forecasts = fitted.predict(level=[80, 95])
     scores = data.score(forecasts, ["smape", "mase", "owa", "coverage", "msis"])["auto"]
-    row = {"series": data.size, **scores.drop("msis-80"), "CPU s": cost.cpu}
-    # Seasonal AutoARIMA takes minutes a series at longer periods.
-    if peer_sample and np.min(data.season_length) <= 12:
+    weights = fitted.weights.sort_values("weight", ascending=False).itertuples(index=False)
+    row = {
+        "series": data.size,
+        **scores.drop("msis-80"),
+        "CPU s": cost.cpu,
+        "wall s": cost.wall,
+        "weights": ", ".join(f"{member} {weight:.2f}" for member, weight in weights),
+    }
+    # AutoARIMA takes many minutes a series at longer periods.
+    if peer_sample and data.mase_lag < 96:
         row |= beside_statsforecast(data, forecasts, peer_sample)
     return pd.Series(row)
 
 
 def beside_statsforecast(data: BenchmarkSet, ours: pd.DataFrame, size: int) -> dict[str, float]:
+    """On `size` series, or fewer if they are long, with the period by which the set is scored."""
     from statsforecast.models import AutoARIMA, AutoETS, AutoTheta
 
-    sample, period = data.sample(size), int(np.min(data.season_length))
-    models = [kind(season_length=period) for kind in (AutoETS, AutoARIMA, AutoTheta)]
+    period, length = data.mase_lag, len(data.full) / data.size
+    sample = data.sample(min(size, max(3, int(size * 140 / length / max(1, period / 16)))))
+    # R's auto.arima approximates at long periods too.
+    models = [AutoETS(period), AutoARIMA(season_length=period, approximation=period > 12)]
     with measure() as cost:
-        theirs = np.mean(list(statsforecast(sample, models).values()), axis=0)
-    both = ours[ours["unique_id"].isin(sample.full["unique_id"])].assign(theirs=theirs)
-    mase = sample.score(both, ["mase"]).loc["mase"]
+        found = statsforecast(sample, [*models, AutoTheta(period)])
+    both = ours[ours["unique_id"].isin(sample.full["unique_id"])]
+    scores = sample.score(both.assign(theirs=np.mean([*found.values()], axis=0)), ["smape", "mase"])
     return {
-        "sample: our MASE": mase["auto"],
-        "their MASE": mase["theirs"],
-        "their CPU s, scaled to the set": cost.cpu * data.size / sample.size,
+        "sample": sample.size,
+        **{
+            f"{whose} {metric}": scores.loc[metric, column]
+            for metric in scores.index
+            for whose, column in (("our", "auto"), ("their", "theirs"))
+        },
+        "their CPU s, scaled": cost.cpu * data.size / sample.size,
     }
+
+
+def load_set(name: str, folder: Any) -> BenchmarkSet:
+    """With ``_undated``, no model can learn a date's shock from the series that end later."""
+    data = load(name.removesuffix("_undated"), folder)
+    if not name.endswith("_undated"):
+        return data
+    steps = data.full.groupby("unique_id", observed=True).cumcount() + 1
+    return replace(data, full=data.full.assign(ds=steps))
 
 
 def show_scaling(sizes: list[int], data: Any, options: dict[str, Any]) -> None:
@@ -103,12 +130,12 @@ def main() -> None:
         return
     rows = {}
     for name in given.sets:
-        data = load(name, given.data)
+        data = load_set(name, given.data)
         rows[name] = run_set(
             data.validation() if given.validation else data, given.peer_sample, options
         )
-        print(name, rows[name].round(3).to_dict(), flush=True)
-    table = pd.DataFrame(rows).T
+        print(name, rows[name].to_dict(), flush=True)
+    table = pd.DataFrame(rows).T.infer_objects()
     if len(m3 := table.filter(like="m3_", axis=0)) == 4:
         table.loc["m3", ["series", "smape"]] = (
             m3["series"].sum(),

@@ -9,7 +9,6 @@ import numpy as np
 
 from benchmarks.datasets import BenchmarkSet
 from pyforecast_stack.data.dataset import to_dataset
-from pyforecast_stack.data.gaps import fill_panel
 
 
 def statsforecast(data: BenchmarkSet, models: list[Any]) -> dict[str, Any]:
@@ -19,7 +18,7 @@ def statsforecast(data: BenchmarkSet, models: list[Any]) -> dict[str, Any]:
     """
     from threadpoolctl import threadpool_limits
 
-    panel = fill_panel(to_dataset(data.train, season_length=data.season_length).panel)
+    panel = to_dataset(data.train, season_length=data.season_length).panel.filled
     with warnings.catch_warnings(), threadpool_limits(1):
         warnings.simplefilter("ignore")
         return {

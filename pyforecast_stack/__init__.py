@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from pyforecast_stack.experiments.analysis import analyze_runs
     from pyforecast_stack.experiments.runner import run_experiment
     from pyforecast_stack.features.table import extract_features
-    from pyforecast_stack.fitted import Fitted
+    from pyforecast_stack.fitted import Fitted, load
     from pyforecast_stack.models.alpha import Alpha
     from pyforecast_stack.models.arima import ARIMA
     from pyforecast_stack.models.base import LocalModel, Series, SeriesForecast
@@ -49,11 +49,12 @@ if TYPE_CHECKING:
     from pyforecast_stack.models.fets.model import FETS
     from pyforecast_stack.models.fets.simulation import simulate_ets
     from pyforecast_stack.models.fets.training import train_fets
-    from pyforecast_stack.models.lags import LagRegression, SeasonalAverage
+    from pyforecast_stack.models.lags import LagRegression
     from pyforecast_stack.models.lesst import LESST
     from pyforecast_stack.models.networks.lstm import LSTM
     from pyforecast_stack.models.networks.mlp import MLP
-    from pyforecast_stack.models.simple import Croston, Naive2
+    from pyforecast_stack.models.simple import Croston, Naive2, SeasonalAverage
+    from pyforecast_stack.models.structural import Structural
     from pyforecast_stack.planning import plan, train_combiner
     from pyforecast_stack.presets.auto import Auto
     from pyforecast_stack.presets.papers import Demand, OriginalFFORMA, Weekly
@@ -64,7 +65,6 @@ if TYPE_CHECKING:
         plot_errors_by_step,
         plot_ranks,
     )
-    from pyforecast_stack.saving import load
     from pyforecast_stack.stacking.averages import Mean, Median
     from pyforecast_stack.stacking.combiner import Candidates, Combiner, Validation
     from pyforecast_stack.stacking.fforma import FFORMA
@@ -123,6 +123,7 @@ __all__ = [
     "SetupError",
     "Stack",
     "StatsForecastModel",
+    "Structural",
     "Theta",
     "Top",
     "Validation",

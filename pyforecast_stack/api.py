@@ -13,10 +13,11 @@ from pyforecast_stack.data.frames import to_pandas
 from pyforecast_stack.data.limits import check_horizon
 from pyforecast_stack.errors import InputError
 from pyforecast_stack.evaluation.backtest import Backtest, backtest
-from pyforecast_stack.evaluation.diagnostics import naming_series, notes_on
+from pyforecast_stack.evaluation.diagnostics import naming_series, notes_on, warn_about
 from pyforecast_stack.execution.run import Note, Run
-from pyforecast_stack.fitted import Fitted, Learned, check_levels, warn_about
-from pyforecast_stack.models.base import Model, Request
+from pyforecast_stack.fitted import Fitted
+from pyforecast_stack.forecaster import Forecaster, Learned
+from pyforecast_stack.models.base import Model, Request, check_levels
 from pyforecast_stack.models.fitting import learn
 from pyforecast_stack.models.names import as_models
 
@@ -100,9 +101,9 @@ def forecast(
     """
     if X_df is None and options.get("regressors") is None:
         options["regressors"] = ()
-    fitted = train(df, h, model, level, X_df, options)
-    table = fitted._predict(None, None)
-    fitted._warn()
+    forecaster = train(df, h, model, level, X_df, options)
+    table = forecaster.predict()
+    warn_about(forecaster.run.notes, forecaster.dataset)
     return table
 
 
@@ -120,14 +121,12 @@ def fit(
     The arguments are those of `forecast`. `level` and `X_df` become the defaults of
     `Fitted.predict`.
     """
-    fitted = train(df, h, model, level, X_df, options)
-    panel = fitted._dataset.panel
-    needs_future = any(one.uses_regressors for one in fitted._learned.models)
-    if not (needs_future and panel.regressors is not None and panel.future_regressors is None):
-        fitted._fits()
-    fitted._run.deadline = math.inf
-    fitted._warn()
-    return fitted
+    forecaster = train(df, h, model, level, X_df, options)
+    if not forecaster.awaits_regressors:
+        forecaster.fit_history()
+    forecaster.run.deadline = math.inf
+    warn_about(forecaster.run.notes, forecaster.dataset)
+    return Fitted(forecaster, warned=len(forecaster.run.notes))
 
 
 def cross_validate(
@@ -159,7 +158,7 @@ def cross_validate(
         As `forecast`, with ``cutoff`` and the actual ``y``. Missing actuals have no row.
     """
     done = run_backtest(df, h, model, n_windows, step_size, level, X_df, options)
-    warn_about(done.run.notes, done.run.notes, done.dataset, stacklevel=3)
+    warn_about(done.run.notes, done.dataset)
     return done.table
 
 
@@ -180,7 +179,7 @@ def run_backtest(
         return backtest(dataset, models, request, n_windows, step_size, run)
 
 
-def train(df: Any, h: int, model: Any, level: Levels, X_df: Any, options: Options) -> Fitted:
+def train(df: Any, h: int, model: Any, level: Levels, X_df: Any, options: Options) -> Forecaster:
     """`fit` without the local models' last fits, and without the warning."""
     models, levels = choose_models(model, options), check_levels(level)
     dataset, run = prepare(df, h, X_df, options)
@@ -189,7 +188,7 @@ def train(df: Any, h: int, model: Any, level: Levels, X_df: Any, options: Option
     with naming_series(dataset):
         models = tuple(one.resolve(dataset.panel, h, run) for one in models)
         states = [learn(one, dataset.panel, h, run) for one in models]
-    return Fitted(Learned(dataset, int(h), models, states, levels), run)
+    return Forecaster(Learned(dataset, int(h), models, states, levels), run, dataset)
 
 
 def choose_models(model: Any, options: Options) -> tuple[Model, ...]:
@@ -215,9 +214,7 @@ def prepare(df: Any, h: int, X_df: Any, options: Options) -> tuple[Dataset, Run]
     run = Run(**settings)
     check_horizon(h)
     if reading["regressors"] is None and X_df is not None:
-        offered = [name for name in to_pandas(X_df) if name not in ("unique_id", "ds", "y")]
-        dataset = to_dataset(df, **reading)
-        reading["regressors"] = [name for name in dataset.regressor_names if name in offered]
+        reading["offered"] = list(to_pandas(X_df))
     dataset = to_dataset(df, **reading)
     check_horizon(h, len(dataset.panel))
     run.notes += notes_on(dataset)

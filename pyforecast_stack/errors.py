@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import difflib
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -42,3 +44,9 @@ class ForecastWarning(UserWarning):
     def __init__(self, message: str, diagnostics: Any = None) -> None:
         super().__init__(message)
         self.diagnostics = diagnostics
+
+
+def did_you_mean(given: object, known: Iterable[str]) -> str:
+    """A question, with a space before it, that offers the nearest known name; or nothing."""
+    close = difflib.get_close_matches(str(given), list(known), n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""

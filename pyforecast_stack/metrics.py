@@ -17,6 +17,14 @@ def average(values: FloatArray, axis: int = -1) -> FloatArray:
     return ratio(np.where(known, values, 0.0).sum(axis), known.sum(axis))
 
 
+def median(values: FloatArray) -> FloatArray:
+    """As `average` along the last axis, and far quicker than NumPy's ``nanmedian``."""
+    ordered = np.sort(values, axis=-1)
+    count = np.maximum(np.sum(~np.isnan(ordered), axis=-1, keepdims=True), 1)
+    middle = np.concatenate([(count - 1) // 2, count // 2], axis=-1)
+    return np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)
+
+
 def ratio(top: NDArray[Any], bottom: NDArray[Any]) -> FloatArray:
     """``top / bottom``, and NaN where `bottom` is 0."""
     return top / np.where(bottom == 0, np.nan, bottom)
@@ -49,11 +57,6 @@ def smape_suilin(actual: FloatArray, forecast: FloatArray) -> FloatArray:
     """Suilin's sMAPE for counts with zeros, whose denominator is at least 0.6."""
     size = np.maximum(np.abs(actual) + np.abs(forecast) + 0.1, 0.6)
     return 200 * average(np.abs(actual - forecast) / size)
-
-
-def rrse(actual: FloatArray, forecast: FloatArray) -> FloatArray:
-    """The RMSE relative to that of the actuals' own mean."""
-    return ratio(rmse(actual, forecast), rmse(actual, average(actual)[..., None]))
 
 
 def coverage(actual: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:

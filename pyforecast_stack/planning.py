@@ -12,8 +12,7 @@ import pandas as pd
 from pyforecast_stack.api import Options, choose_models, prepare
 from pyforecast_stack.data.frames import to_pandas
 from pyforecast_stack.errors import InputError
-from pyforecast_stack.evaluation.diagnostics import naming_series
-from pyforecast_stack.fitted import warn_about
+from pyforecast_stack.evaluation.diagnostics import naming_series, warn_about
 from pyforecast_stack.models.base import Model
 from pyforecast_stack.stacking.pretrained import Pretrained, join_panels
 from pyforecast_stack.stacking.stack import Stack
@@ -73,7 +72,7 @@ def train_combiner(
                     f"No {dataset.frequency} series can spare {steps} steps. Lower `h=`."
                 )
             parts.append(stack.validate(windows, steps, run)[0])
-        warn_about(run.notes, run.notes, dataset, stacklevel=3)
+        warn_about(run.notes, dataset)
     if not isinstance(stack, Stack) or len({part.members for part in parts}) > 1:
         raise InputError("The stack must have the same members on every panel. Name them yourself.")
     learned = stack.combiner.learn(join_panels(parts), replace(run))

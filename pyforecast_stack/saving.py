@@ -16,7 +16,7 @@ from pyforecast_stack.data.limits import MAX_UNPACKED_TEXT
 from pyforecast_stack.errors import ForecastError, InputError
 from pyforecast_stack.execution.run import Note, Run
 from pyforecast_stack.exports import public
-from pyforecast_stack.fitted import Fitted, Learned
+from pyforecast_stack.forecaster import Forecaster, Learned
 from pyforecast_stack.models.names import as_models
 from pyforecast_stack.stacking.assessment import is_validated
 from pyforecast_stack.storage.parameters import Parameters, describe, rebuild
@@ -28,13 +28,13 @@ FORMAT_VERSION = 1
 _SAVED_SETTINGS = ("seed", "fit_timeout", "fallback", "compiled")
 
 
-def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
+def save(forecaster: Forecaster, path: str | os.PathLike[str]) -> None:
     """Write the file whole or not at all."""
-    learned, run = fitted._learned, fitted._run
+    learned, run = forecaster.learned, forecaster.run
     for model in learned.models:
         if is_validated(model):
-            fitted._assessment(model)
-    newer = None if fitted._dataset is learned.dataset else fitted._dataset
+            forecaster.assessment(model)
+    newer = None if forecaster.dataset is learned.dataset else forecaster.dataset
     try:
         text, block = flatten(
             {
@@ -64,31 +64,13 @@ def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
 
 
-def load(
-    path: str | os.PathLike[str],
-    *,
-    custom: Mapping[str, Any] | None = None,
-    n_jobs: int | None = None,
-    executor: str = "local",
-    cache: str | os.PathLike[str] | None = None,
-    progress: bool | None = None,
-) -> Fitted:
-    """Read a model that `Fitted.save` wrote. No code from the file is run.
-
-    Parameters
-    ----------
-    custom : dict, optional
-        Your own models, combiners and regressors, by name, if the saved model has any. The error
-        that you get without them gives each name.
-    n_jobs, executor, cache, progress
-        As for `forecast`.
-    """
-    run = Run(n_jobs=n_jobs, executor=executor, cache=cache, progress=progress)
+def read(path: str | os.PathLike[str], custom: Mapping[str, Any], run: Run) -> Forecaster:
+    """What `save` wrote, on `run` with the saved settings and notes."""
     try:
         with zipfile.ZipFile(os.path.expanduser(path)) as archive:
             _check_manifest(archive, path)
             saved = unflatten(archive.read("model.json"), archive.read("arrays.bin"))
-        return _restore(saved, custom or {}, run)
+        return _restore(saved, custom, run)
     except ForecastError:
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
@@ -120,7 +102,7 @@ def _check_manifest(archive: zipfile.ZipFile, path: str | os.PathLike[str]) -> N
         )
 
 
-def _restore(saved: dict[str, Any], custom: Mapping[str, Any], run: Run) -> Fitted:
+def _restore(saved: dict[str, Any], custom: Mapping[str, Any], run: Run) -> Forecaster:
     learned = Learned(
         dataset=_read_dataset(saved["data"]),
         h=saved["h"],
@@ -131,9 +113,8 @@ def _restore(saved: dict[str, Any], custom: Mapping[str, Any], run: Run) -> Fitt
     )
     run = replace(run, **{name: saved["settings"][name] for name in _SAVED_SETTINGS})
     run.notes += [Note(*note) for note in saved["notes"]]
-    fitted = Fitted(learned, run, saved["newer_data"] and _read_dataset(saved["newer_data"]))
-    fitted._warned = len(run.notes)
-    return fitted
+    newer = saved["newer_data"]
+    return Forecaster(learned, run, _read_dataset(newer) if newer else learned.dataset)
 
 
 def _find_class(name: str) -> type:
@@ -150,15 +131,9 @@ def _find_class(name: str) -> type:
 
 
 def _write_dataset(dataset: Dataset) -> dict[str, Any]:
-    panel = dataset.panel
-    return {
-        "table": dataset.to_state(),
-        "future_regressors": panel.future_regressors,
-        "trained_as": panel.trained_as,
-    }
+    return {"table": dataset.to_state(), "trained_as": dataset.panel.trained_as}
 
 
 def _read_dataset(saved: dict[str, Any]) -> Dataset:
     dataset = Dataset.from_state(saved["table"])
-    extras = {name: saved[name] for name in ("future_regressors", "trained_as")}
-    return replace(dataset, panel=replace(dataset.panel, **extras))
+    return replace(dataset, panel=replace(dataset.panel, trained_as=saved["trained_as"]))

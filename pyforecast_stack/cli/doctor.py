@@ -30,9 +30,9 @@ def doctor() -> None:
         _show(name, version or f"not installed{use}. {remedy(name)}")
 
     values = [10.0 + step % 4 + step * step % 7 for step in range(24)]
-    fitted = train(values, 4, "arima", None, None, {"n_jobs": 1, "fallback": False})
-    fitted._predict(None, None)
-    engine = next(note.message for note in fitted._run.notes if note.kind == "engine")
+    forecaster = train(values, 4, "arima", None, None, {"n_jobs": 1, "fallback": False})
+    forecaster.predict()
+    engine = next(note.message for note in forecaster.run.notes if note.kind == "engine")
     _show("trial fit", f"auto.arima ran in a worker ({engine})")
 
 

@@ -21,9 +21,11 @@ Horizon = typer.Option("--horizon", "-h", metavar="STEPS", help="How far to fore
 
 
 @with_read_options
+@options.with_run_options
 def forecast(
     file: options.File,
     reading: ReadFlags,
+    running: dict[str, Any],
     horizon: Annotated[int | None, Horizon] = None,
     model: options.Models = None,
     classifiers: options.Classifiers = None,
@@ -35,57 +37,50 @@ def forecast(
     load: Annotated[
         Path | None, typer.Option(help="Apply a saved model instead of training.")
     ] = None,
-    time_limit: options.TimeLimit = None,
-    seed: options.Seed = 0,
-    n_jobs: options.Jobs = None,
-    executor: options.Executor = "local",
-    cache: options.Cache = None,
-    fit_timeout: options.FitTimeout = 600,
-    fallback: options.Fallback = True,
-    compiled: options.Compiled = True,
-    progress: options.Progress = None,
 ) -> None:
     """Forecast every series of a file. The model is auto unless one is named."""
     from pyforecast_stack import api, saving
     from pyforecast_stack.data.limits import check_horizon
     from pyforecast_stack.data.writing import write_table
+    from pyforecast_stack.execution.run import Run
 
     _check_outputs([file, load, reading.given.get("X_df")], [output, diagnostics], [report, save])
-    where: Any = {"n_jobs": n_jobs, "executor": executor, "cache": cache, "progress": progress}
     if load is None:
         if horizon is None:
             raise InputError("Say how many steps to forecast with --horizon.")
         check_horizon(horizon)
         models = _models(model or ["auto"], classifiers)
         data = read_input(file, reading)
-        how = {"seed": seed, "fit_timeout": fit_timeout, "fallback": fallback, "compiled": compiled}
-        settings = where | how | data.keywords | {"time_limit": time_limit}
-        fitted = api.train(data.df, horizon, models, level, data.X_df, settings)
-        table = fitted._predict(None, None)
+        settings: Any = running | data.keywords
+        forecaster = api.train(data.df, horizon, models, level, data.X_df, settings)
+        table = forecaster.predict()
     else:
-        saved = saving.load(load, **where)
-        if model or horizon not in (None, saved.h):
+        where = {name: running[name] for name in ("n_jobs", "executor", "cache", "progress")}
+        saved = saving.read(load, {}, Run(**where))
+        if model or horizon not in (None, saved.learned.h):
             raise InputError(
-                f"{load} has its own model and a horizon of {saved.h}. Leave out --model and "
-                "--horizon, or leave out --load to train anew."
+                f"{load} has its own model and a horizon of {saved.learned.h}. Leave out "
+                "--model and --horizon, or leave out --load to train anew."
             )
-        data = read_input(file, ReadFlags(_read_as(saved._dataset) | reading.given))
-        fitted = saved.with_history(data.df)
-        table = fitted._predict(level, data.X_df)
+        data = read_input(file, ReadFlags(_read_as(saved.dataset) | reading.given))
+        forecaster = saved.with_history(data.df)
+        table = forecaster.predict(level, data.X_df)
     write_table(table, output)
     if save:
-        fitted.save(save)
+        saving.save(forecaster, save)
     if report:
         from pyforecast_stack.report.page import forecast_report
 
-        forecast_report(fitted, table, report, [data.account, *data.notes])
-    _finish(fitted._dataset, fitted._run, diagnostics, [output, save, report])
+        forecast_report(forecaster, table, report, [data.account, *data.notes])
+    _finish(forecaster.dataset, forecaster.run, diagnostics, [output, save, report])
 
 
 @with_read_options
+@options.with_run_options
 def backtest(
     file: options.File,
     reading: ReadFlags,
+    running: dict[str, Any],
     horizon: Annotated[int, Horizon],
     model: options.Models = None,
     classifiers: options.Classifiers = None,
@@ -101,15 +96,6 @@ def backtest(
     forecasts: Annotated[Path | None, typer.Option(help="Write the windows' forecasts.")] = None,
     report: options.Report = None,
     diagnostics: options.Diagnostics = None,
-    time_limit: options.TimeLimit = None,
-    seed: options.Seed = 0,
-    n_jobs: options.Jobs = None,
-    executor: options.Executor = "local",
-    cache: options.Cache = None,
-    fit_timeout: options.FitTimeout = 600,
-    fallback: options.Fallback = True,
-    compiled: options.Compiled = True,
-    progress: options.Progress = None,
 ) -> None:
     """Score models on the last values of each series: auto and snaive unless others are named."""
     from pyforecast_stack import api
@@ -122,9 +108,7 @@ def backtest(
         raise InputError("coverage and msis need intervals. Add --level 80.")
     models = _models(model or ["auto", "snaive"], classifiers)
     data = read_input(file, reading)
-    where = {"n_jobs": n_jobs, "executor": executor, "cache": cache, "progress": progress}
-    how = {"seed": seed, "fit_timeout": fit_timeout, "fallback": fallback, "compiled": compiled}
-    settings: Any = where | how | data.keywords | {"time_limit": time_limit}
+    settings: Any = running | data.keywords
     done = api.run_backtest(data.df, horizon, models, n_windows, step_size, level, None, settings)
     if forecasts:
         write_table(done.table, forecasts)

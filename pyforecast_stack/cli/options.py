@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
+import typing
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from pyforecast_stack.exports import MODEL_NAMES
+
+Command = Callable[..., Any]
 
 
 def _running(*flags: str, **settings: Any) -> Any:
@@ -34,14 +40,67 @@ Diagnostics = Annotated[
     Path | None, typer.Option(help="Write every repair and fallback as a table.")
 ]
 Classifiers = Annotated[Path | None, typer.Option(help="For fets, a file that train-fets wrote.")]
-TimeLimit = Annotated[float | None, _running(metavar="SECONDS", help="For the whole of auto.")]
 Seed = Annotated[int, _running(help="For everything random.")]
 Jobs = Annotated[int | None, _running("--n-jobs", help="Cores to use.", show_default="all")]
 Executor = Annotated[str, _running(help="local, ray, or ray@HOST:PORT.")]
 Cache = Annotated[Path | None, _running(help="A folder that keeps each fit, to resume and reuse.")]
-FitTimeout = Annotated[float, _running(metavar="SECONDS", help="For one fit to one series.")]
-Fallback = Annotated[bool, _running(help="Let seasonal naive stand in for a failed fit.")]
-Compiled = Annotated[bool, _running(help="Speed R up with compiled objectives, or run stock R.")]
 Progress = Annotated[
     bool | None, _running(help="Show progress bars.", show_default="on a terminal")
 ]
+
+_RUN_FLAGS = {
+    "time_limit": (
+        Annotated[float | None, _running(metavar="SECONDS", help="For the whole of auto.")],
+        None,
+    ),
+    "seed": (Seed, 0),
+    "n_jobs": (Jobs, None),
+    "executor": (Executor, "local"),
+    "cache": (Cache, None),
+    "fit_timeout": (
+        Annotated[float, _running(metavar="SECONDS", help="For one fit to one series.")],
+        600,
+    ),
+    "fallback": (
+        Annotated[bool, _running(help="Let seasonal naive stand in for a failed fit.")],
+        True,
+    ),
+    "compiled": (
+        Annotated[bool, _running(help="Speed R up with compiled objectives, or run stock R.")],
+        True,
+    ),
+    "progress": (Progress, None),
+}
+
+
+def with_run_options(command: Command) -> Command:
+    """Give a command every running flag in place of its parameter ``running: dict``."""
+    return with_flags(command, "running", _RUN_FLAGS, dict)
+
+
+def with_flags(
+    command: Command,
+    group: str,
+    flags: Mapping[str, tuple[Any, Any]],
+    gather: Callable[[dict[str, Any]], Any],
+) -> Command:
+    """Replace the parameter `group` by `flags`, each a type and a default, and `gather` them."""
+    hints = typing.get_type_hints(command, include_extras=True)
+    kept = {
+        name: (hints[name], parameter.default)
+        for name, parameter in inspect.signature(command).parameters.items()
+        if name != group
+    }
+    parameters = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=kind, default=default)
+        for name, (kind, default) in (kept | dict(flags)).items()
+    ]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> Any:
+        given = {name: arguments.pop(name, default) for name, (_, default) in flags.items()}
+        return command(**arguments, **{group: gather(given)})
+
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper

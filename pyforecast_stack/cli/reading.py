@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import functools
-import inspect
 import re
-import typing
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from pyforecast_stack.cli.options import Command, with_flags
 from pyforecast_stack.errors import InputError
 
 # Keyword: (flag, type, what it takes, help)
@@ -65,36 +62,17 @@ class Input:
         return {name: getattr(self, name) for name in ("freq", "season_length", "regressors")}
 
 
-def with_read_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def with_read_options(command: Command) -> Command:
     """Give a command every reading flag in place of its parameter ``reading: ReadFlags``."""
-    hints = typing.get_type_hints(command, include_extras=True)
-    parameters = [
-        parameter.replace(
-            annotation=hints.get(name, parameter.annotation), kind=parameter.KEYWORD_ONLY
-        )
-        for name, parameter in inspect.signature(command).parameters.items()
-        if name != "reading"
-    ]
+    flags = {}
     for name, (flag, kind, metavar, text) in _FLAGS.items():
         option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file")
-        parameters.append(
-            inspect.Parameter(
-                name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=None,
-                annotation=Annotated[kind | None, option],
-            )
-        )
+        flags[name] = (Annotated[kind | None, option], None)
 
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> Any:
-        given = {name: arguments.pop(name, None) for name in _FLAGS}
-        flags = ReadFlags({name: value for name, value in given.items() if value not in (None, [])})
-        return command(**arguments, reading=flags)
+    def gather(given: dict[str, Any]) -> ReadFlags:
+        return ReadFlags({name: value for name, value in given.items() if value not in (None, [])})
 
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return wrapper
+    return with_flags(command, "reading", flags, gather)
 
 
 def read_input(file: str | Path, reading: ReadFlags) -> Input:

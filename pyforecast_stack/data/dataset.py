@@ -170,6 +170,7 @@ def to_dataset(
     freq: Any = None,
     season_length: float | Sequence[float] | None = None,
     regressors: Sequence[str] | None = None,
+    offered: Sequence[str] | None = None,
 ) -> Dataset:
     """Check a table and put its series on one calendar.
 
@@ -184,21 +185,20 @@ def to_dataset(
     regressors
         The columns that are known in advance. Other numeric columns become covariates.
         By default every numeric column is a regressor.
+    offered
+        Narrows that default to the columns whose future values are at hand.
     """
-    named = (
-        None
-        if regressors is None
-        else (regressors,)
-        if isinstance(regressors, str)
-        else tuple(regressors)
-    )
+    if isinstance(regressors, str):
+        regressors = [regressors]
+    named = None if regressors is None else tuple(regressors)
     rows, style, notes = understand_frame(df, named)
     if freq is None and not rows.times.dated:
         freq = getattr(df, "attrs", {}).get("freq")
     stated = None if freq is None else parse_frequency(freq)
     placed = place(rows, stated)
     periods = choose_periods(placed.calendar, stated, season_length, rows.times, notes)
-    named = tuple(placed.extras) if named is None else named
+    if named is None:
+        named = tuple(name for name in placed.extras if offered is None or name in offered)
     others = tuple(name for name in placed.extras if name not in named)
     return from_placed(placed, style, periods, named, others, notes)
 

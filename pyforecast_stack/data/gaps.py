@@ -2,29 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from weakref import WeakKeyDictionary
-
 import numpy as np
 
 from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.data.panel import Panel
-
-# Every member of a stack asks for the same panel.
-_filled: WeakKeyDictionary[Panel, Panel] = WeakKeyDictionary()
-
-
-def fill_panel(panel: Panel) -> Panel:
-    """The panel without gaps. Call it after a window is cut, so that no later value leaks in."""
-    gaps = np.flatnonzero(np.isnan(panel.values))
-    if not len(gaps):
-        return panel
-    if panel not in _filled:
-        values = panel.values.copy()
-        for index in np.unique(np.searchsorted(panel.offsets, gaps, side="right") - 1):
-            values[panel.rows(index)] = fill_gaps(panel[index], panel.periods)
-        _filled[panel] = replace(panel, values=values)
-    return _filled[panel]
+from pyforecast_stack.data.seasonality import centred_average
 
 
 def fill_gaps(values: FloatArray, periods: tuple[float, ...] = (1.0,)) -> FloatArray:
@@ -48,13 +29,11 @@ def _seasonal_pattern(values: FloatArray, period: int) -> FloatArray:
     seen = ~np.isnan(values)
     phases = steps % period
     counts = np.maximum(np.bincount(phases[seen], minlength=period), 1)
-    window = np.convolve(np.ones(period), [0.5, 0.5] if period % 2 == 0 else [1.0]) / period
-    reach = len(window) // 2
     season = np.zeros(len(values))
     # A gap distorts the moving average around it, less so once a first pattern stands in for it.
     for _ in range(3):
         adjusted = np.interp(steps, steps[seen], (values - season)[seen])
-        trend = np.pad(np.convolve(adjusted + season, window, "valid"), reach, mode="edge")
+        trend = np.pad(centred_average(adjusted + season, period), period // 2, mode="edge")
         pattern = np.bincount(phases[seen], (values - trend)[seen], minlength=period) / counts
         season = (pattern - pattern.mean())[phases]
     return season

@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from pyforecast_stack.arrays import BoolArray, FloatArray, IntArray, TimeArray
+from pyforecast_stack.data.gaps import fill_gaps
 
 
 class Clock(Protocol):
@@ -129,6 +130,21 @@ class Panel:
             if array is not None:
                 digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()
+
+    @property
+    def filled(self) -> Panel:
+        """The panel without gaps. Ask for it after a window is cut, so no later value leaks in."""
+        return self._filled or self
+
+    @cached_property
+    def _filled(self) -> Panel | None:
+        gaps = np.flatnonzero(np.isnan(self.values))
+        if not len(gaps):
+            return None
+        values = self.values.copy()
+        for index in np.unique(np.searchsorted(self.offsets, gaps, side="right") - 1):
+            values[self.rows(index)] = fill_gaps(self[index], self.periods)
+        return replace(self, values=values)
 
     def take(self, indices: IntArray) -> Panel:
         """The series at `indices`."""

@@ -25,7 +25,7 @@ from pyforecast_stack.data.parsing.down import Wanted
 from pyforecast_stack.data.parsing.layout import style_of, understand
 from pyforecast_stack.data.parsing.table import Table
 from pyforecast_stack.data.placing import Placed, place
-from pyforecast_stack.data.seasons import are_years
+from pyforecast_stack.data.seasons import spans_years
 from pyforecast_stack.errors import ForecastWarning, InputError
 
 _log = logging.getLogger("pyforecast_stack")
@@ -236,7 +236,7 @@ def _extent(dataset: Dataset) -> str:
     ]
     values = len(panel.values) - int(np.isnan(panel.values).sum())
     undated = calendar.frequency.unit == "count"
-    every = "yearly" if undated and are_years(int(span[0]), int(span[1])) else calendar
+    every = "yearly" if undated and spans_years(int(span[0]), int(span[1])) else calendar
     return f"{len(panel):,} series, {every}, {counted(values, 'value')}, {span[0]} to {span[1]}"
 
 

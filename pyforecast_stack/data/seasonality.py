@@ -18,11 +18,16 @@ def is_seasonal(values: FloatArray, period: int, cycles: int = 3) -> bool:
     return bool(abs(correlations[-1]) > limit)
 
 
+def centred_average(values: FloatArray, period: int) -> FloatArray:
+    """The moving average over one cycle, which is ``period // 2`` values shorter at each end."""
+    window = np.convolve(np.ones(period), [0.5, 0.5] if period % 2 == 0 else [1.0]) / period
+    return np.convolve(values, window, "valid")
+
+
 def seasonal_indices(values: FloatArray, period: int, *, additive: bool = False) -> FloatArray:
     """One index for each season, starting with that of the first value, as R's ``decompose``."""
-    window = np.convolve(np.ones(period), [0.5, 0.5] if period % 2 == 0 else [1.0]) / period
-    trend = np.convolve(values, window, "valid")
-    steps = np.arange(len(trend)) + len(window) // 2
+    trend = centred_average(values, period)
+    steps = np.arange(len(trend)) + period // 2
     with np.errstate(divide="ignore", invalid="ignore"):
         detrended = values[steps] - trend if additive else values[steps] / trend
         known = ~np.isnan(detrended)

@@ -26,13 +26,13 @@ def choose_periods(
         return calendar.periods
     if stated is not None and stated.unit != "count":
         return (5.0,) if stated.weekdays_only else stated.periods
-    if not are_years(times.ticks[0], times.ticks[-1]):
+    if not spans_years(times.ticks[0], times.ticks[-1]):
         message = "There are no dates, so no season was assumed. Pass `season_length=` for one."
         notes.append((None, "no season", message))
     return (1.0,)
 
 
-def are_years(first: int, last: int) -> bool:
+def spans_years(first: int, last: int) -> bool:
     """Whether step numbers can only be meant as years."""
     return bool(first >= 1600 and 1900 <= last <= 2100)
 

@@ -70,8 +70,8 @@ def write_table(frame: Any, path: PathLike | None) -> None:
         if _is_stream(target):
             _write(frame, target, ending)
         else:
-            with atomic_path(target.resolve()) as temporary:
-                _write(frame, Path(temporary), ending)
+            with atomic_path(target) as draft:
+                _write(frame, draft, ending)
     except OSError as error:
         raise _unwritable(path, error) from None
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,12 +83,8 @@ def forecast_columns(
 
 def _complete(job: Job, forecasts: Forecasts, run: Run) -> Forecasts:
     model, _, history, request = job
-    return with_intervals(
-        forecasts,
-        history,
-        request.levels,
-        lambda: assess(model, history, request.h, run)["calibration"],
-    )
+    assessment = partial(assess, model, history, request.h, run)
+    return with_intervals(forecasts, history, request.levels, assessment)
 
 
 def _windows(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pyforecast_stack.data.dataset import Dataset
-from pyforecast_stack.errors import ForecastError
+from pyforecast_stack.errors import ForecastError, ForecastWarning
 from pyforecast_stack.execution.run import Note
 
 #: Kinds of note that record an ordinary choice, and raise no warning.
@@ -80,6 +81,14 @@ def summarise(notes: Iterable[Note], dataset: Dataset) -> list[str]:
         lead = f"{count} series {_PHRASES.get(kind, f'with a note ({kind})')}. For one, "
         lines.append(lead + case if count > 1 else case)
     return lines
+
+
+def warn_about(notes: list[Note], dataset: Dataset, warned: int = 0, stacklevel: int = 3) -> None:
+    """Raise one warning if a new note after the first `warned` deserves it, with all attached."""
+    if lines := summarise(set(notes[warned:]) - set(notes[:warned]), dataset):
+        message = "\n".join([*lines, "Every event is a row of fit(...).diagnostics."])
+        warning = ForecastWarning(message, diagnostics_table(notes, dataset))
+        warnings.warn(warning, stacklevel=stacklevel)
 
 
 @contextmanager

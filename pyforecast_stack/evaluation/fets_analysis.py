@@ -12,15 +12,15 @@ import pandas as pd
 
 from pyforecast_stack.arrays import FloatArray
 from pyforecast_stack.data.dataset import to_dataset
-from pyforecast_stack.data.gaps import fill_panel
 from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.errors import InputError
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.features.extract import feature_matrix, feature_period
 from pyforecast_stack.models.base import Request
 from pyforecast_stack.models.baselines import ETS
-from pyforecast_stack.models.fets import simulation, training
+from pyforecast_stack.models.fets import simulation
 from pyforecast_stack.models.fets.classifiers import load
+from pyforecast_stack.models.fets.examples import choose_forms, classification_scores, make_examples
 from pyforecast_stack.models.fets.forms import FORMS, LONGEST_PERIOD
 from pyforecast_stack.models.local import LocalJob, forecast_locally
 
@@ -70,7 +70,7 @@ def selection_accuracy(
     periods = trained.card["periods"]
     recipes = simulation.plan(n_series, periods, lengths, None, run.random("selection_accuracy"))
     simulator = simulation.choose_simulator(simulator, run)
-    examples = training.make_examples(recipes, simulator, trained.card["engine"], run)
+    examples = make_examples(recipes, simulator, trained.card["engine"], run)
     series = simulation.simulate(recipes, simulator, run)
     by_aicc = np.zeros(n_series, np.int64)
     for period in {recipe.period for recipe in recipes}:
@@ -78,8 +78,8 @@ def selection_accuracy(
         panel = Panel.from_arrays([series[row] for row in rows], (float(period),))
         (found,) = forecast_locally([LocalJob(ETS(), panel, Request(1))], run)
         by_aicc[rows] = [_form_of(description) for description in found.descriptions or ()]
-    chosen = {"aicc": by_aicc, "fets": training.choose_forms(trained, examples, run)}
-    scores = {name: training.classification_scores(examples.forms, chosen[name]) for name in chosen}
+    chosen = {"aicc": by_aicc, "fets": choose_forms(trained, examples, run)}
+    scores = {name: classification_scores(examples.forms, chosen[name]) for name in chosen}
     return pd.DataFrame(
         {"component": component, "method": method, **scores[method][component]}
         for component in scores["fets"]
@@ -129,10 +129,10 @@ def feature_coverage(
     recipes = simulation.plan(n_series, feature_period(panel), lengths, None, random)
     if n_series < _FEWEST_POINTS:
         raise InputError(f"`n_series=` is {n_series}. t-SNE needs at least {_FEWEST_POINTS}.")
-    sample = fill_panel(panel.take(np.sort(random.permutation(len(panel))[:n_series])))
+    sample = panel.take(np.sort(random.permutation(len(panel))[:n_series])).filled
     real = np.nan_to_num(feature_matrix(sample, "fets", run))
     simulator = simulation.choose_simulator(simulator, run)
-    both = np.vstack([real, training.make_examples(recipes, simulator, "builtin", run).features])
+    both = np.vstack([real, make_examples(recipes, simulator, "builtin", run).features])
     with threadpool_limits(run.threads):
         projection = TSNE(perplexity=min(30, (len(both) - 1) / 3), random_state=run.seed)
         plane = projection.fit_transform(scale(both)).astype(np.float64)

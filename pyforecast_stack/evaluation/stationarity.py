@@ -8,7 +8,6 @@ import numpy as np
 
 from pyforecast_stack.arrays import FloatArray
 from pyforecast_stack.data.dataset import to_dataset
-from pyforecast_stack.data.gaps import fill_panel
 
 _ALPHAS = (0.1, 0.05, 0.025, 0.01)
 # Table 1 of Kwiatkowski, Phillips, Schmidt and Shin (1992).
@@ -27,7 +26,7 @@ def kpss_shares(df: Any, *, trend: bool = True, freq: Any = None) -> Any:
         As for `forecast`.
     """
     dataset = to_dataset(df, freq=freq, regressors=())
-    statistics = np.array([kpss(values, trend) for values in fill_panel(dataset.panel)])
+    statistics = np.array([kpss(values, trend) for values in dataset.panel.filled])
     shares = [float(np.mean(statistics <= critical)) for critical in _CRITICAL[trend]]
     return dataset.frame({"alpha": list(_ALPHAS), "stationary": shares})
 

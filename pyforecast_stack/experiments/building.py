@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import difflib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.errors import InputError, did_you_mean
 from pyforecast_stack.exports import COMBINER_NAMES, HOMES, MODEL_NAMES, public
 from pyforecast_stack.models.base import Model
 from pyforecast_stack.stacking.combiner import Combiner
@@ -47,8 +46,7 @@ def refuse_unknown(given: Iterable[str], known: list[str], owner: str) -> None:
     """Raise InputError, with the nearest known name, for the first unknown one."""
     for name in given:
         if name not in known:
-            close = difflib.get_close_matches(str(name), known, n=1)
-            hint = f" Did you mean {close[0]!r}?" if close else ""
+            hint = did_you_mean(name, known)
             raise InputError(f"{owner} takes no {name!r}.{hint} It takes: {', '.join(known)}.")
 
 

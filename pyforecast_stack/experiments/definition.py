@@ -18,7 +18,7 @@ from pyforecast_stack.errors import InputError
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.experiments.building import check_names, refuse_unknown
 from pyforecast_stack.experiments.scoring import check_metrics
-from pyforecast_stack.fitted import check_levels
+from pyforecast_stack.models.base import check_levels
 from pyforecast_stack.storage.parameters import Parameters
 from pyforecast_stack.storage.trees import digest
 

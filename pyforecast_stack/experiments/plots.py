@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from pyforecast_stack.data.atomic import atomic_path
 from pyforecast_stack.errors import InputError
+from pyforecast_stack.figures import COLOURS, INK, new_panels
 
-_BLUE, _ORANGE = "#0072B2", "#E69F00"
 _MOST_SERIES = 6
 _MOST_BOXES = 10
 
@@ -20,14 +20,14 @@ _MOST_BOXES = 10
 def plot_forecasts(forecasts: pd.DataFrame, label: str) -> Figure:
     """The first series' actual values, and each window's forecasts of them."""
     ids = forecasts["unique_id"].drop_duplicates()[:_MOST_SERIES]
-    figure, axes = _panels(len(ids), columns=1, size=(8.0, 2.6))
+    figure, axes = new_panels(len(ids), columns=1, size=(8.0, 2.6))
     for one, name in zip(axes, ids, strict=True):
         rows = forecasts[forecasts["unique_id"] == name]
         if isinstance(rows["ds"].dtype, pd.PeriodDtype):
             rows = rows.assign(ds=rows["ds"].dt.to_timestamp())
         actual = rows.drop_duplicates("ds").sort_values("ds")
-        one.plot(actual["ds"], actual["y"], ".-", color="#222222", label="actual")
-        for span, colour in (("selection", _BLUE), ("holdout", _ORANGE)):
+        one.plot(actual["ds"], actual["y"], ".-", color=INK, label="actual")
+        for span, colour in (("selection", COLOURS[0]), ("holdout", COLOURS[1])):
             part = rows[rows["span"] == span]
             one_step = part["cutoff"].is_unique
             for place, (_, window) in enumerate(part.groupby("span" if one_step else "cutoff")):
@@ -45,11 +45,11 @@ def plot_parameters(runs: pd.DataFrame, parameters: list[str], metric: str) -> F
         raise InputError(f"No run has a {metric} to plot. See the table's column error.")
     varying = [name for name in [*parameters, "data", "h"] if scored[name].nunique() > 1]
     varying = varying or ["model"]
-    figure, axes = _panels(len(varying), columns=3, size=(4.0, 3.2))
+    figure, axes = new_panels(len(varying), columns=3, size=(4.0, 3.2))
     scores = scored[metric]
     for one, name in zip(axes, varying, strict=True):
         groups = _groups(scored[name], scores)
-        one.boxplot(list(groups.values()), medianprops={"color": _BLUE, "linewidth": 2})
+        one.boxplot(list(groups.values()), medianprops={"color": COLOURS[0], "linewidth": 2})
         crowded = sum(map(len, groups)) > 32
         slant: Any = {"rotation": 30, "ha": "right"} if crowded else {}
         one.set_xticks(range(1, len(groups) + 1), list(groups), parse_math=False, **slant)
@@ -87,13 +87,3 @@ def _groups(values: pd.Series, scores: pd.Series) -> dict[str, Any]:
         text = f"{low:.3g}–{high:.3g}" if low != high else f"{low:g}" if numeric else low
         groups[text] = scores[part.index].to_numpy()
     return groups
-
-
-def _panels(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Any]]:
-    columns = min(columns, count)
-    rows = -(-count // columns)
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows), dpi=110, layout="constrained")
-    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
-    for one in axes:
-        one.spines[["top", "right"]].set_visible(False)
-    return figure, axes

@@ -22,6 +22,7 @@ from pyforecast_stack.experiments.definition import Experiment, Problem, Search,
 from pyforecast_stack.experiments.folders import Record
 from pyforecast_stack.experiments.scoring import loss
 from pyforecast_stack.experiments.trial import Outcome, Trial, failed, run_trial
+from pyforecast_stack.models.tuning import quiet_study
 
 
 def run_experiment(
@@ -162,13 +163,8 @@ def _search(runner: _Runner, problem: Problem, search: Search) -> None:
 
     A search that is run again thus asks for the same settings, and finds them finished.
     """
-    import optuna
-
-    metric, verbosity = runner.experiment.metrics[0], optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    try:
-        sampler = optuna.samplers.TPESampler(seed=problem.backtest.seed)
-        study = optuna.create_study(sampler=sampler)
+    metric = runner.experiment.metrics[0]
+    with quiet_study(seed=problem.backtest.seed) as study:
         for done in range(0, search.trials, search.batch):
             trials = [study.ask() for _ in range(min(search.batch, search.trials - done))]
             settings = [space.sample(runner.experiment.models, trial) for trial in trials]
@@ -176,5 +172,3 @@ def _search(runner: _Runner, problem: Problem, search: Search) -> None:
             for trial, record in zip(trials, records, strict=True):
                 # A failure counts as the worst score, or the sampler would keep returning to it.
                 study.tell(trial, loss(metric, record["metrics"].get(metric) if record else None))
-    finally:
-        optuna.logging.set_verbosity(verbosity)

@@ -35,6 +35,7 @@ from pyforecast_stack.experiments.folders import Record
 from pyforecast_stack.experiments.scoring import all_scores
 from pyforecast_stack.experiments.space import Setting
 from pyforecast_stack.models.base import Model, Request
+from pyforecast_stack.models.local import FALLBACK_KINDS
 from pyforecast_stack.version import __version__
 
 _LIBRARIES = ("numpy", "pandas", "scipy", "scikit-learn", "lightgbm", "jax", "optuna")
@@ -139,7 +140,7 @@ def _count_fallbacks(run: Run, model: Model, windows: set[tuple[Any, Any]]) -> i
         (note.series, note.held_out): note.message
         for note in run.notes
         if note.model == model.label
-        and note.kind in ("fallback", "timeout", "crash")
+        and note.kind in FALLBACK_KINDS
         and (note.series, note.held_out) in windows
     }
     if len(notes) == len(windows):

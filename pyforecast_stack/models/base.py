@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -30,6 +31,17 @@ class Request:
     fitted: bool = False
 
 
+def check_levels(level: Any) -> tuple[float, ...]:
+    """The levels, sorted, in percent."""
+    levels = [] if level is None else [level] if isinstance(level, Real | str) else list(level)
+    for one in levels:
+        if not (isinstance(one, Real) and 1 <= float(one) <= 99.99):
+            raise InputError(
+                f"`level=` has {one!r}. Give percentages from 1 to 99.99, such as 80 and 95."
+            )
+    return tuple(sorted(set(map(float, levels))))
+
+
 @dataclass(eq=False)
 class Forecasts:
     """A model's forecasts for a panel.
@@ -41,6 +53,9 @@ class Forecasts:
     lower, upper
         Shaped (series, h, levels). Where they are None or NaN, intervals are made from
         out-of-sample errors.
+    spread
+        Shaped (series, h): the standard deviation that the model expects of its errors, which
+        those intervals take as a hint.
     fitted
         One-step fitted values, laid out as `Panel.values`.
     descriptions
@@ -52,6 +67,7 @@ class Forecasts:
     mean: FloatArray
     lower: FloatArray | None = None
     upper: FloatArray | None = None
+    spread: FloatArray | None = None
     fitted: FloatArray | None = None
     descriptions: list[str] | None = None
     members: dict[str, Forecasts] = field(default_factory=dict)

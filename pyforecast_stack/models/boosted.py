@@ -11,9 +11,10 @@ import numpy as np
 from pyforecast_stack.arrays import FloatArray, IntArray
 from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.errors import FitError, InputError
-from pyforecast_stack.metrics import average
+from pyforecast_stack.metrics import average, median
 from pyforecast_stack.models import calendar_terms, scaling
 from pyforecast_stack.models.base import Forecasts, Model, Request, Table
+from pyforecast_stack.models.windows import blocks
 from pyforecast_stack.storage.trees import State
 
 if TYPE_CHECKING:
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 _STEPS_PER_ORIGIN = 4
 _CYCLES = 4
 _MOST_LAGS = 3000
-_BLOCK_VALUES = 2_000_000
 _FEWEST_ROWS = 20
 
 
@@ -89,6 +89,8 @@ class LightGBM(Model):
             "num_leaves": min(max(len(targets) // 1000, 7), self.leaves),
             "min_data_in_leaf": int(np.clip(len(targets) // 20, 5, 100)),
             "feature_fraction": 0.7,
+            "bagging_fraction": float(np.clip(80_000 / len(targets), 0.4, 1.0)),
+            "bagging_freq": 1,
             "max_bin": 63,
             "deterministic": True,
             "force_col_wise": True,
@@ -117,7 +119,7 @@ class LightGBM(Model):
             request.h,
         )
         logs = np.empty((len(panel), h))
-        for block in _blocks(len(panel), state["lags"] + 40 * h):
+        for block in blocks(len(panel), state["lags"] + 40 * h):
             steps = np.tile(np.arange(1, h + 1), (len(block), 1))
             future = None if panel.future_regressors is None else panel.future_regressors[block, :h]
             origins = scaling.last_origins(panel, block)
@@ -141,7 +143,7 @@ class LightGBM(Model):
         each = min(h, max(_STEPS_PER_ORIGIN, h // 24))
         count = max(1, min(self.max_rows, int(spans.sum()) * h) // each)
         logged, parts = scaling.Logged.of(panel), []
-        for block in _blocks(count, state["lags"] + 40 * each):
+        for block in blocks(count, state["lags"] + 40 * each):
             origins = scaling.draw_origins(panel, spans, len(block), random)
             reach = np.minimum(origins.end - origins.last, h)[:, None]
             steps = 1 + random.integers(reach, size=(len(block), each))
@@ -237,11 +239,7 @@ def _seasonal_features(
     recent = np.diff(levels[:, -3 * period :], axis=1)
     noise = average(np.abs(recent[:, period:] - recent[:, :-period]))[:, None]
     weakness = noise / (average(np.abs(recent))[:, None] + 1e-9)
-    ordered = np.sort(same_season, axis=2)
-    known = np.maximum(np.sum(~np.isnan(ordered), axis=2, keepdims=True), 1)
-    middle = np.take_along_axis(ordered, np.concatenate([(known - 1) // 2, known // 2], 2), 2).mean(
-        2
-    )
+    middle = median(same_season)
     features = {
         f"season_{period}_1": cycles[0],
         f"season_{period}_2": cycles[1],
@@ -251,8 +249,3 @@ def _seasonal_features(
         f"season_{period}_shifted": cycles[0] - at_origin[:, :1],
     }
     return features, np.where(steps > period, middle, (middle + change) / 2), weakness
-
-
-def _blocks(count: int, values_each: int) -> list[IntArray]:
-    size = max(1, _BLOCK_VALUES // values_each)
-    return [np.arange(start, min(start + size, count)) for start in range(0, count, size)]

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.data.gaps import fill_panel
 from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.errors import FitError, InputError
 from pyforecast_stack.execution.failure import Failure
-from pyforecast_stack.execution.run import Run
+from pyforecast_stack.execution.run import Note, Run
 from pyforecast_stack.models.base import Forecasts, LocalModel, Model, Request, Table
 from pyforecast_stack.models.local import LocalJob, fall_back, forecast_locally
 from pyforecast_stack.storage.parameters import describe
@@ -30,12 +29,21 @@ class Job(NamedTuple):
     request: Request
 
 
+class _Kept(NamedTuple):
+    """Holding the job keeps the id of its state, which is in the key, from being used again."""
+
+    job: Job
+    forecasts: Forecasts
+    notes: list[Note]
+
+
 def learn(model: Model, panel: Panel, h: int, run: Run) -> State:
     """What `model` learns from `panel`, computed once for each run or cache."""
     if type(model).learn is Model.learn:
         return {}
     # What is learned must not depend on whether the future regressors are known yet.
-    panel = replace(panel, future_regressors=None)
+    if panel.future_regressors is not None:
+        panel = replace(panel, future_regressors=None)
 
     def train() -> State:
         try:
@@ -86,7 +94,7 @@ def explain(model: Model, state: State, panel: Panel, run: Run) -> dict[str, Tab
 
 
 def _as_taken(model: Model, panel: Panel) -> Panel:
-    return panel if model.takes_gaps else fill_panel(panel)
+    return panel if model.takes_gaps else panel.filled
 
 
 def _check_future(model: Model, panel: Panel) -> None:
@@ -102,14 +110,31 @@ def _predict(job: Job, run: Run) -> Forecasts:
     if _FAILED in state:
         forecasts = Forecasts(np.full((len(panel), request.h), np.nan))
     else:
-        forecasts = model.predict(state, _as_taken(model, panel), request, run)
+        forecasts = _predict_once(job, run)
     failed = np.flatnonzero(~np.isfinite(forecasts.mean).all(axis=1))
     if not len(failed):
         return forecasts
     failure = Failure("refused", state.get(_FAILED, "it gave no finite forecast for this series"))
-    filled, mean = fill_panel(panel), forecasts.mean.copy()
+    filled, mean = panel.filled, forecasts.mean.copy()
     descriptions = list(forecasts.descriptions or [model.label] * len(panel))
     for index in failed:
         stand_in = fall_back(model.label, filled, int(index), failure, request, run)
         mean[index], descriptions[index] = stand_in.mean, stand_in.description
     return replace(forecasts, mean=mean, descriptions=descriptions)
+
+
+def _predict_once(job: Job, run: Run) -> Forecasts:
+    """A stack asks for the same forecasts to weigh, assess and explain its members."""
+    model, state, panel, request = job
+    if not model.caches_state:
+        return model.predict(state, _as_taken(model, panel), request, run)
+    seen = (panel.fingerprint, panel.numbers, panel.trained_as, panel.held_out)
+    key = digest("predict", model.label, id(state), *seen, request.h, request.levels, run.fallback)
+    kept = run.memory.get(key)
+    if kept is None or (request.fitted and not kept.job.request.fitted):
+        first = len(run.notes)
+        forecasts = model.predict(state, _as_taken(model, panel), request, run)
+        kept = run.memory[key] = _Kept(job, forecasts, run.notes[first:])
+    else:
+        run.notes += kept.notes
+    return kept.forecasts

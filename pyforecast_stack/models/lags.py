@@ -1,4 +1,4 @@
-"""Local models on a series' own lags: any regressor, and the seasonal moving average."""
+"""Any regressor on a series' own lags."""
 
 from __future__ import annotations
 
@@ -141,29 +141,3 @@ def _inputs(values: FloatArray, known: FloatArray, rows: IntArray, lags: IntArra
     base = lagged.mean(axis=1, keepdims=True)
     middle = np.median(lagged, axis=1, keepdims=True)
     return np.hstack([base, lagged[:, :-1] - base, middle - base, known[rows]])
-
-
-@dataclass(frozen=True)
-class SeasonalAverage(LocalModel):
-    """The mean of the same season in the last few cycles of the longest period that fits.
-
-    Parameters
-    ----------
-    cycles : int
-    """
-
-    name: ClassVar[str] = "seasonal_average"
-    trivial: ClassVar[bool] = True
-
-    cycles: int = 8
-
-    def check(self) -> None:
-        self.check_count("cycles")
-
-    def forecast_series(self, series: Series, h: int, levels: tuple[float, ...]) -> SeriesForecast:
-        values = series.values
-        period = max((round(one) for one in series.periods if round(one) <= len(values)), default=1)
-        cycles = min(self.cycles, len(values) // period)
-        pattern = values[-cycles * period :].reshape(cycles, period).mean(axis=0)
-        description = f"mean of the last {cycles} cycles of {period}"
-        return SeriesForecast(np.resize(pattern, h), description=description)

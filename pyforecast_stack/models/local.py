@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.data.gaps import fill_panel
 from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.errors import FitError, InputError
 from pyforecast_stack.execution.executors import Inline
@@ -22,6 +21,8 @@ from pyforecast_stack.models.simple import fallback_forecast
 from pyforecast_stack.storage.parameters import describe
 from pyforecast_stack.storage.trees import digest
 
+#: The kinds of note that `fall_back` makes.
+FALLBACK_KINDS = ("fallback", "timeout", "crash")
 _warmed: set[tuple[type, tuple[str, ...], bool]] = set()
 
 
@@ -85,7 +86,7 @@ class _Output:
 
 def forecast_locally(jobs: Sequence[LocalJob], run: Run) -> list[Forecasts]:
     """Run the jobs as one batch, so that no worker waits for another between them."""
-    outputs = [_Output(job._replace(panel=fill_panel(job.panel)), run) for job in jobs]
+    outputs = [_Output(job._replace(panel=job.panel.filled), run) for job in jobs]
     waiting: dict[str, list[tuple[_Output, int]]] = defaultdict(list)
     tasks: dict[str, _Task] = {}
     for output in outputs:
@@ -139,7 +140,7 @@ def fall_back(
         message = f"{label} failed: {cause}. Leave fallback on to use seasonal naive instead."
         raise FitError(message, series=panel.numbers[index])
     forecast = fallback_forecast(panel[index], panel.periods, request.h, request.levels)
-    kind = failure.kind if failure.kind in ("timeout", "crash") else "fallback"
+    kind = failure.kind if failure.kind in FALLBACK_KINDS else "fallback"
     run.note(label, panel, index, kind, f"Fell back to {forecast.description}: {cause}.")
     forecast.description = f"fallback: {forecast.description}"
     return forecast

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import difflib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.errors import InputError, did_you_mean
 from pyforecast_stack.exports import MODEL_NAMES, public
 from pyforecast_stack.models.base import Model
 from pyforecast_stack.models.custom import PythonFunction, StatsForecastModel
@@ -43,8 +42,7 @@ def by_name(name: str, names: Mapping[str, str], what: str) -> Any:
     """A new object of the class that `names` gives for the short name, with its defaults."""
     short = name.strip().lower().replace("-", "_")
     if short not in names:
-        close = difflib.get_close_matches(short, names, n=1)
-        hint = f" Did you mean {close[0]!r}?" if close else ""
+        hint = did_you_mean(short, names)
         raise InputError(f"There is no {what} {name!r}.{hint} The names are: {', '.join(names)}.")
     return public(names[short])()
 

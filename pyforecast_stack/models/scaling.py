@@ -1,4 +1,4 @@
-"""The common scale on which the global MLP and LightGBM see every series.
+"""The common scale on which the global models see every series.
 
 A series is logged (unless it has negative values). A window is then measured from its last value,
 in units of its mean absolute step, so that series of any size and volatility look alike.
@@ -48,6 +48,19 @@ class Logged:
         constant = highest == np.minimum.reduceat(self.panel.values, firsts)
         return np.where(constant[:, None], highest[:, None], values)
 
+    def to_power(self, logs: FloatArray, power: float) -> FloatArray:
+        """Logs, with a row for each series, on a Box-Cox scale. Unlogged series stay as is."""
+        if not power:
+            return logs
+        logged = self.panel.never_negative[:, None]
+        return np.where(logged, np.expm1(power * np.where(logged, logs, 0.0)) / power, logs)
+
+    def from_power(self, values: FloatArray, power: float) -> FloatArray:
+        """The inverse of `to_power`, which stops at the log of a zero."""
+        floors = np.log(self.offsets)[:, None]
+        logs = np.log(np.maximum(1 + power * values, 1e-300)) / power if power else values
+        return np.where(np.isnan(floors), values, np.maximum(logs, floors))
+
 
 class Origins(NamedTuple):
     """Rows of the flat values: a series' first, a window's last, and the series' last."""
@@ -88,7 +101,7 @@ def last_origins(panel: Panel, series: IntArray) -> Origins:
 def training_spans(panel: Panel, h: int) -> IntArray:
     """How many of each series' latest origins are trained on; older ones are less like today."""
     usable = np.minimum(panel.lengths - 3, panel.lengths * 3 // 4)
-    spans = np.clip(usable, 0, max(10 * h, 10 * round(panel.periods[-1])))
+    spans = np.clip(usable, 0, max(10 * h, 20 * round(panel.periods[-1])))
     if not spans.any():
         raise FitError("it needs a series of at least four values")
     return spans

@@ -9,7 +9,6 @@ from typing import ClassVar
 import numpy as np
 
 from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.data.gaps import fill_panel
 from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.data.seasonality import is_seasonal, seasonal_indices
 from pyforecast_stack.errors import FitError, InputError
@@ -50,7 +49,7 @@ def fallback_panel(panel: Panel, h: int) -> FloatArray:
     """The point forecasts of `fallback_forecast` for every series, shaped (series, h)."""
     period = round(panel.periods[0])
     lags = np.where(panel.lengths >= period, period, 1)[:, None]
-    return fill_panel(panel).values[panel.offsets[1:, None] - lags + np.arange(h) % lags]
+    return panel.filled.values[panel.offsets[1:, None] - lags + np.arange(h) % lags]
 
 
 @dataclass(frozen=True)
@@ -127,3 +126,29 @@ class Croston(LocalModel):
         for step in range(1, len(levels)):
             levels[step] = self.alpha * levels[step] + (1 - self.alpha) * levels[step - 1]
         return np.array(levels)
+
+
+@dataclass(frozen=True)
+class SeasonalAverage(LocalModel):
+    """The mean of the same season in the last few cycles of the longest period that fits.
+
+    Parameters
+    ----------
+    cycles : int
+    """
+
+    name: ClassVar[str] = "seasonal_average"
+    trivial: ClassVar[bool] = True
+
+    cycles: int = 8
+
+    def check(self) -> None:
+        self.check_count("cycles")
+
+    def forecast_series(self, series: Series, h: int, levels: tuple[float, ...]) -> SeriesForecast:
+        values = series.values
+        period = max((round(one) for one in series.periods if round(one) <= len(values)), default=1)
+        cycles = min(self.cycles, len(values) // period)
+        pattern = values[-cycles * period :].reshape(cycles, period).mean(axis=0)
+        description = f"mean of the last {cycles} cycles of {period}"
+        return SeriesForecast(np.resize(pattern, h), description=description)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 
@@ -23,7 +24,6 @@ def tune(
     seconds: float | None = None,
 ) -> dict[str, Any]:
     """The settings of least `loss` in `n_trials` of Optuna's TPE, of which `start` is the first."""
-    import optuna
 
     def try_out(trial: Any) -> float:
         for name, (low, high, log) in ranges.items():
@@ -34,14 +34,20 @@ def tune(
             )
         return loss(dict(trial.params))
 
+    with quiet_study(seed=seed, n_startup_trials=5) as study:
+        study.enqueue_trial({name: start[name] for name in ranges})
+        study.optimize(try_out, n_trials=n_trials, timeout=seconds)
+    return dict(study.best_params)
+
+
+@contextmanager
+def quiet_study(**sampler: Any) -> Iterator[Any]:
+    """An Optuna study that minimises with a TPE sampler of these settings, and logs nothing."""
+    import optuna
+
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
-        study = optuna.create_study(
-            sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=5)
-        )
-        study.enqueue_trial({name: start[name] for name in ranges})
-        study.optimize(try_out, n_trials=n_trials, timeout=seconds)
+        yield optuna.create_study(sampler=optuna.samplers.TPESampler(**sampler))
     finally:
         optuna.logging.set_verbosity(verbosity)
-    return dict(study.best_params)

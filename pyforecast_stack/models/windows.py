@@ -10,6 +10,8 @@ import numpy as np
 from pyforecast_stack.arrays import FloatArray, IntArray
 from pyforecast_stack.data.panel import Panel
 
+_BLOCK_VALUES = 2_000_000
+
 
 class Window(NamedTuple):
     """The series that are long enough for one window and have a value in it, cut at its origin.
@@ -55,3 +57,9 @@ def sample_series(panel: Panel, size: int) -> Panel:
     # CRC-32 is linear, so similar series would get neighbouring hashes without the product.
     hashes = [zlib.crc32(values[:24].tobytes()) * 2654435761 % 2**32 for values in panel]
     return panel.take(np.sort(np.argsort(hashes, kind="stable")[:size]))
+
+
+def blocks(count: int, values_each: int) -> list[IntArray]:
+    """The numbers below `count`, in runs whose arrays of `values_each` values stay small."""
+    size = max(1, _BLOCK_VALUES // values_each)
+    return [np.arange(start, min(start + size, count)) for start in range(0, count, size)]

@@ -11,16 +11,11 @@ import numpy as np
 from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.errors import InputError
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.models.base import Model, Request
-from pyforecast_stack.models.fitting import Job, learn, predict_all
-from pyforecast_stack.models.windows import sample_series, validation_windows
-from pyforecast_stack.presets.budget import within_time
-from pyforecast_stack.presets.pool import Entry, pick_pool
-from pyforecast_stack.stacking.candidates import gather, join_windows
-from pyforecast_stack.stacking.greedy import Greedy
+from pyforecast_stack.models.base import Model
+from pyforecast_stack.presets.budget import has_room, within_time
+from pyforecast_stack.presets.pool import combiner_for, pick_pool
+from pyforecast_stack.presets.trial import costly_members, earning_weight
 from pyforecast_stack.stacking.stack import Stack
-
-_TRIAL_SERIES = 300
 
 
 @dataclass(frozen=True)
@@ -47,52 +42,26 @@ class Auto(Model):
 
     def resolve(self, panel: Panel, h: int, run: Run) -> Model:
         pool, n_windows = pick_pool(panel, h), _count_windows(panel, h)
-        if self.time_limit is None:
-            kept, reason = _earning_weight(pool, panel, h, run), "it earned no weight on a sample"
+        limit, fits = self.time_limit, n_windows + 1
+        if limit is not None:
+            run.deadline = min(run.deadline, run.started + limit)
+        if limit is None or has_room(pool, panel, fits, limit, run):
+            kept = earning_weight(pool, panel, h, fits, run)
+            reason = "on a sample, it added too little for its cost"
         else:
-            run.deadline = min(run.deadline, run.started + self.time_limit)
-            kept, n_windows = within_time(pool, panel, h, n_windows, self.time_limit, run)
+            # A member is worth more than a further window.
+            n_windows, costly = 1, costly_members(pool, panel, 2)
+            kept = within_time([one for one in pool if one not in costly], panel, h, limit, run)
             reason = "it would not fit in the time limit"
-        labels = {entry.model.label for entry in kept}
-        for entry in pool:
-            if entry.model.label not in labels:
-                run.note(
-                    self.label, panel, None, "chosen", f"Left out {entry.model.label}: {reason}."
-                )
-        combiner = Greedy(prior={entry.model.label: entry.prior for entry in kept})
-        members = [entry.model for entry in kept]
-        return Stack(members, combiner, n_windows=n_windows, screen=True, alias=self.label)
+        members = {entry.model.label: entry.model for entry in kept}
+        for label in (entry.model.label for entry in pool):
+            if label not in members:
+                run.note(self.label, panel, None, "chosen", f"Left out {label}: {reason}.")
+        combiner = combiner_for(kept, panel)
+        return Stack([*members.values()], combiner, n_windows, screen=True, alias=self.label)
 
 
 def _count_windows(panel: Panel, h: int) -> int:
     """Few series need more windows to weigh members by, while most of the history stays."""
-    wanted = 3 if len(panel) < 50 else 2 if len(panel) < 300 else 1
+    wanted = 3 if len(panel) < 50 else 2 if len(panel) < 2000 else 1
     return int(np.clip(np.median(panel.lengths) // (4 * h), 1, wanted))
-
-
-def _earning_weight(pool: list[Entry], panel: Panel, h: int, run: Run) -> list[Entry]:
-    """Without the costly members that get little weight in the latest window of a sample."""
-    needed = [_weight_to_earn(entry, panel) for entry in pool]
-    if len(panel) < 2 * _TRIAL_SERIES or not any(needed):
-        return pool
-    windows = validation_windows(panel, h, 1)
-    if not windows:
-        return pool
-    ((indices, history, actuals),) = windows
-    sample = sample_series(history, _TRIAL_SERIES)
-    rows = np.searchsorted(history.numbers, sample.numbers)
-    # These are the stack's own fits for that window, so none of the work is done twice.
-    jobs = [Job(one.model, learn(one.model, history, h, run), sample, Request(h)) for one in pool]
-    trial = run.quietly()
-    found = predict_all(jobs, trial)
-    means = {job.model.label: one.mean for job, one in zip(jobs, found, strict=True)}
-    window = windows[0]._replace(indices=indices[rows], history=sample, actuals=actuals[rows])
-    weights = Greedy().select(join_windows([window], [gather(sample, means, (), True, trial)]))
-    pairs = zip(pool, weights, needed, strict=True)
-    return [entry for entry, weight, least in pairs if weight >= least]
-
-
-def _weight_to_earn(entry: Entry, panel: Panel) -> float:
-    """0 for a cheap member, 0.1 for one that takes a minute, and 0.1 more for each tenfold."""
-    minutes = entry.seconds(panel) / 60
-    return 0.0 if entry.essential or minutes < 1 else 0.1 * (1 + np.log10(minutes))

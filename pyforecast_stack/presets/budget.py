@@ -11,70 +11,94 @@ from pyforecast_stack.models.base import LocalModel, Request
 from pyforecast_stack.models.boosted import LightGBM
 from pyforecast_stack.models.dhr import DHR
 from pyforecast_stack.models.fitting import forecast_all
-from pyforecast_stack.models.lags import SeasonalAverage
 from pyforecast_stack.models.networks.mlp import MLP
-from pyforecast_stack.models.simple import Naive2
+from pyforecast_stack.models.simple import Naive2, SeasonalAverage
+from pyforecast_stack.models.structural import Structural
 from pyforecast_stack.models.windows import sample_series, validation_windows
 from pyforecast_stack.presets.pool import Entry
 
-_PLANNED_SHARE = 0.85
-_GLOBAL_SHARE = 0.5
-# What it takes to start R in the workers, and to import and compile a network.
+_PLANNED_SHARE = 0.9
+# The guessed costs may be this many times too low on a slow or busy machine.
+_SAFETY = 2.5
+_STRUCTURAL_SHARE = 0.5
+_LEARNERS_SHARE = 0.7
+_TIMED_SERIES = 1000
+_FEWEST_FORMS = 16
+# What it takes to import SciPy, to start R in the workers, and to import and compile a network.
+_IMPORT_SECONDS = 1.0
 _R_START_SECONDS = 3.0
 _LEAST_MLP_SECONDS = 5.0
-_LEAST_LIGHTGBM_SECONDS = 1.5
-# Costs that grow with the panel: for each series, and for each value that LightGBM forecasts.
-_SERIES_SECONDS = 3e-4
-_LIGHTGBM_VALUE_SECONDS = 1e-5
+_LEAST_LIGHTGBM_SECONDS = 2.5
+# What the stack itself spends on each value that it forecasts: combining, intervals and tables.
+_VALUE_SECONDS = 6e-6
 
 
-def within_time(
-    pool: list[Entry], panel: Panel, h: int, n_windows: int, limit: float, run: Run
-) -> tuple[list[Entry], int]:
-    """The members that fit in this call's share of `limit` seconds, and how many windows do."""
-    share = _PLANNED_SHARE * limit / run.parts
-    end = (run.started if run.parts == 1 else time.monotonic()) + share
-    # A member is worth more than a further window.
-    if (n_windows + 1) * (sum(entry.seconds(panel) for entry in pool) / run.threads + 30) > share:
-        n_windows = 1
-    fits = n_windows + 1
-    end -= _SERIES_SECONDS * len(panel) * fits
-    shared = [entry for entry in pool if not isinstance(entry.model, LocalModel)]
-    reserved = _GLOBAL_SHARE * (end - time.monotonic())
-    if not _share_out(shared, panel, h, reserved / fits, run):
+def has_room(pool: list[Entry], panel: Panel, fits: int, limit: float, run: Run) -> bool:
+    """Whether the whole pool can safely forecast the panel `fits` times within the limit."""
+    seconds = fits * sum(
+        entry.seconds(panel) / (run.threads if isinstance(entry.model, LocalModel) else 1)
+        for entry in pool
+    )
+    return _SAFETY * (seconds + _R_START_SECONDS) < _end(limit, run) - time.monotonic()
+
+
+def within_time(pool: list[Entry], panel: Panel, h: int, limit: float, run: Run) -> list[Entry]:
+    """The members, some cut down, that can forecast one window and the future within the limit."""
+    end = _end(limit, run) - 2 * _VALUE_SECONDS * len(panel) * h
+    kept: dict[str, Entry] = {}
+
+    def room() -> float:
+        return end - time.monotonic()
+
+    for entry in pool:
+        if isinstance(entry.model, Structural) and room() > _IMPORT_SECONDS:
+            each = _seconds_per_form(entry.model, panel, h, run)
+            forms = entry.model.n_forms
+            while forms > _FEWEST_FORMS and forms * each > _STRUCTURAL_SHARE * room():
+                forms //= 2
+            if forms * each < room():
+                kept[entry.model.label] = replace(entry, model=replace(entry.model, n_forms=forms))
+                end -= forms * each
+    reserved = _LEARNERS_SHARE * room()
+    if not _share_out(pool, panel, reserved / 2, run):
         reserved = 0.0
-
-    kept: list[Entry] = []
     for entry in pool:
         if isinstance(entry.model, LocalModel):
-            room = end - reserved - time.monotonic()
-            cost = _measure(entry, panel, h, fits, room, run)
-            if cost <= end - reserved - time.monotonic():
-                kept.append(entry)
+            cost = _local_seconds(entry, panel, h, room() - reserved, run)
+            if cost <= max(room() - reserved, 0):
+                kept[entry.model.label] = entry
                 end -= cost
-    if not kept:
-        kept = [Entry(Naive2()), Entry(SeasonalAverage())]
-    return kept + _share_out(shared, panel, h, (end - time.monotonic()) / fits, run), n_windows
+    kept |= {entry.model.label: entry for entry in _share_out(pool, panel, room() / 2, run)}
+    chosen = [kept[entry.model.label] for entry in pool if entry.model.label in kept]
+    return chosen or [Entry(Naive2()), Entry(SeasonalAverage())]
 
 
-def _measure(entry: Entry, panel: Panel, h: int, fits: int, room: float, run: Run) -> float:
-    """Seconds for all of a member's fits, from timing some that the stack needs anyway."""
-    guess = fits * entry.seconds(panel) / min(run.threads, fits * len(panel))
+def _end(limit: float, run: Run) -> float:
+    """When this part of the call, such as one window of a backtest, should be done."""
+    start = run.started if run.parts == 1 else time.monotonic()
+    return start + _PLANNED_SHARE * limit / run.parts
+
+
+def _seconds_per_form(model: Structural, panel: Panel, h: int, run: Run) -> float:
+    """What a form adds to forecasting the panel twice, from timing a few on a sample."""
+    trial, sample = run.quietly(), sample_series(panel, _TIMED_SERIES)
+    forecast_all([replace(model, n_forms=2)], [sample_series(sample, 1)], Request(h), trial)
+    started = time.monotonic()
+    forecast_all([replace(model, n_forms=_FEWEST_FORMS)], [sample], Request(h), trial)
+    return 2 * (time.monotonic() - started) / _FEWEST_FORMS * len(panel) / len(sample)
+
+
+def _local_seconds(entry: Entry, panel: Panel, h: int, room: float, run: Run) -> float:
+    """Seconds for two fits to every series, from timing some that the stack needs anyway."""
     if getattr(entry.model, "trivial", False):
         return 0.0
-    model = entry.model
-    if isinstance(model, DHR):
-        # Each choice of K costs about seven fits of its sample.
-        guess *= 1 + 7 * min(1.0, model.sample_size / len(panel))
-        model = replace(model, k=5)
-    if guess > 2 * room or room < _R_START_SECONDS:
+    guess = 2 * entry.seconds(panel) / min(run.threads, 2 * len(panel))
+    if guess > room or room < _R_START_SECONDS:
         return float("inf")
+    model = replace(entry.model, k=5) if isinstance(entry.model, DHR) else entry.model
     windows = validation_windows(panel, h, 1)
-    history = windows[0].history if windows else panel
-    trial, size = (
-        run.quietly(),
-        max(2 * run.threads, int(len(panel) * min(1.0, 0.03 * room / guess))),
-    )
+    history, trial = windows[0].history if windows else panel, run.quietly()
+    size = max(2 * run.threads, int(len(panel) * min(1.0, 0.03 * room / guess)))
     # The first fits also warm the workers up, so the second lot is the one that is timed.
     first, second = (sample_series(history, run.threads + more) for more in (0, size))
     forecast_all([model], [first], Request(h), trial)
@@ -84,21 +108,21 @@ def _measure(entry: Entry, panel: Panel, h: int, fits: int, room: float, run: Ru
     return guess * (time.monotonic() - started) / expected if expected > 0 else guess
 
 
-def _share_out(shared: list[Entry], panel: Panel, h: int, seconds: float, run: Run) -> list[Entry]:
-    """The global members that can train usefully if each round of them has `seconds`."""
+def _share_out(pool: list[Entry], panel: Panel, seconds: float, run: Run) -> list[Entry]:
+    """The network and the trees, if they can train usefully when each round has `seconds`."""
     kept = []
-    for entry in reversed(shared):
+    for entry in reversed(pool):
         model = entry.model
-        if isinstance(model, MLP) and (own := 0.65 * seconds) >= _LEAST_MLP_SECONDS:
+        forecasting = entry.series_seconds * len(panel)
+        if isinstance(model, MLP) and (own := 0.55 * seconds - forecasting) >= _LEAST_MLP_SECONDS:
             seeds = min(model.n_seeds, run.threads)
-            kept.append(
-                replace(entry, model=replace(model, n_seeds=seeds, max_seconds=round(own, 1)))
-            )
-            seconds -= own + 0.5
+            limited = replace(model, n_seeds=seeds, max_seconds=round(own - 1, 1))
+            kept.append(replace(entry, model=limited))
+            seconds -= own + forecasting
         elif isinstance(model, LightGBM):
-            own = seconds - _LIGHTGBM_VALUE_SECONDS * len(panel) * h / run.threads
+            own = seconds - forecasting / run.threads
             if own >= _LEAST_LIGHTGBM_SECONDS:
                 rows = int(min(model.max_rows, 15_000 * own))
-                limited = replace(model, max_rows=rows, max_seconds=round(own - 1, 1))
-                kept.append(replace(entry, model=limited))
-    return kept[::-1]
+                trees = replace(model, max_rows=rows, max_seconds=round(own - 1, 1))
+                kept.append(replace(entry, model=trees))
+    return kept

@@ -13,7 +13,8 @@ from pyforecast_stack.models.arima import ARIMA
 from pyforecast_stack.models.base import Model
 from pyforecast_stack.models.baselines import ETS, STLM, HoltWinters, Theta
 from pyforecast_stack.models.calendar_terms import check_country
-from pyforecast_stack.models.lags import LagRegression, SeasonalAverage
+from pyforecast_stack.models.lags import LagRegression
+from pyforecast_stack.models.simple import SeasonalAverage
 from pyforecast_stack.stacking.fforma import FFORMA
 from pyforecast_stack.stacking.ranked import InverseError, Top
 from pyforecast_stack.stacking.stack import Stack

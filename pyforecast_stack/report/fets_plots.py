@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from pyforecast_stack.data.frames import to_pandas
 from pyforecast_stack.errors import InputError
-from pyforecast_stack.report.style import COLOURS, new_figure, plain
+from pyforecast_stack.figures import COLOURS, new_figure, plain
 
 if TYPE_CHECKING:
     from pyforecast_stack.evaluation.fets_analysis import Coverage

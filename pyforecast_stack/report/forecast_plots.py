@@ -14,7 +14,7 @@ from pyforecast_stack.data.dataset import to_dataset
 from pyforecast_stack.data.frames import to_pandas
 from pyforecast_stack.errors import InputError
 from pyforecast_stack.evaluation.cases import interval_levels, model_columns
-from pyforecast_stack.report.style import COLOURS, INK, new_figure, plain
+from pyforecast_stack.figures import COLOURS, INK, new_figure, plain
 
 _MOST_SERIES = 6
 

@@ -31,7 +31,7 @@ from pyforecast_stack.version import __version__
 
 if TYPE_CHECKING:
     from pyforecast_stack.evaluation.backtest import Backtest
-    from pyforecast_stack.fitted import Fitted
+    from pyforecast_stack.forecaster import Forecaster
 
 PathLike = str | os.PathLike[str]
 _NAIVE = "seasonal naive"
@@ -40,36 +40,36 @@ _LIBRARIES = ("rpy2-rinterface", "numpy", "pandas", "numba", "lightgbm", "jax")
 
 
 def forecast_report(
-    fitted: Fitted, table: Any, path: PathLike, account: Sequence[str] = ()
+    forecaster: Forecaster, table: Any, path: PathLike, account: Sequence[str] = ()
 ) -> None:
-    """Write the report on `table`, the forecasts of `fitted`. `account` says what was read."""
-    dataset, models, h = fitted._dataset, fitted._learned.models, fitted.h
+    """Write the report on `table`, the forecasts of `forecaster`. `account` says what was read."""
+    dataset, models, h = forecaster.dataset, forecaster.learned.models, forecaster.learned.h
     panel, table = dataset.panel, to_pandas(table)
-    assessments = {model.label: fitted._assessment(model) for model in models}
+    assessments = {model.label: forecaster.assessment(model) for model in models}
     label, first = next(iter(assessments.items()))
     errors = np.full(len(panel), np.nan)
     if first["mase"] is not None:
         errors = np.append(first["mase"], np.nan)[panel.identities]
     columns, level = _chart_columns(table, label)
     lines = [table[name].to_numpy().reshape(-1, h) for name in columns]
-    notes = deserving_warning(fitted._run.notes)
+    notes = deserving_warning(forecaster.run.notes)
     _write(
         path,
         dataset,
-        fitted._run,
+        forecaster.run,
         title="Forecast",
         label=label,
         h=h,
         level=level,
         account=account,
         models=[repr(model) for model in models],
-        board=to_pandas(fitted.leaderboard).to_dict("records") if first["leaderboard"] else [],
+        board=forecaster.leaderboard().to_dict("records") if first["leaderboard"] else [],
         coverage=[
             {"model": name, "level": stated, "covered": covered}
             for name, found in assessments.items()
             for stated, covered in zip(CHECKED_LEVELS, found["coverage"] or (), strict=False)
         ],
-        weights=_weights(fitted._explain(), label),
+        weights=_weights(forecaster.tables, label),
         data=pack_series(dataset, panel.numbers, panel.lengths, lines, errors, notes),
     )
 

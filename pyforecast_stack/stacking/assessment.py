@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.arrays import FloatArray, IntArray
 from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.metrics import average, coverage, ratio
@@ -18,6 +18,7 @@ from pyforecast_stack.models.windows import Window, validation_windows
 from pyforecast_stack.stacking import intervals
 from pyforecast_stack.stacking.candidates import floor_at_zero, gather, join_windows
 from pyforecast_stack.stacking.combiner import Validation
+from pyforecast_stack.stacking.hints import Hints, hints_of
 from pyforecast_stack.stacking.stack import Stack
 from pyforecast_stack.storage.trees import State
 
@@ -59,21 +60,21 @@ def assess(model: Model, panel: Panel, h: int, run: Run) -> State:
         found = [one for (one,) in forecast_all([model], histories, request, run)]
     pairs = list(zip(windows, found, strict=True))
     errors = np.concatenate([window.actuals - one.mean for window, one in pairs])
-    each = [intervals.hints_of(window.history, one) for window, one in pairs]
-    hints = intervals.Hints(*map(np.concatenate, zip(*each, strict=True)))
+    each = [hints_of(window.history, one) for window, one in pairs]
+    hints = Hints(*map(np.concatenate, zip(*each, strict=True)))
     scored = _beside_members(model.label, pairs, run)
     mase = scored.errors("mase")[:, -2]
     series = np.concatenate([window.indices for window in windows])
     return {
-        "calibration": intervals.calibrate(hints, errors),
-        "coverage": _coverage(pairs, hints, errors, run),
+        "calibration": intervals.calibrate(hints, errors, scored.windows),
+        "coverage": _coverage(pairs, hints, errors, scored.windows, run),
         "leaderboard": _leaderboard(scored),
         "mase": ratio(np.bincount(series, mase, len(panel)), np.bincount(series, None, len(panel))),
     }
 
 
 def with_intervals(
-    forecasts: Forecasts, panel: Panel, levels: tuple[float, ...], calibration: Callable[[], State]
+    forecasts: Forecasts, panel: Panel, levels: tuple[float, ...], assessment: Callable[[], State]
 ) -> Forecasts:
     """The forecasts with bounds for every series. A model's own bounds are kept as they are."""
     if not levels:
@@ -86,7 +87,7 @@ def with_intervals(
     if not missing.any():
         return forecasts
     # A few series without bounds are not worth a backtest of them all.
-    learned = calibration() if missing.mean() > 0.5 else {}
+    learned = assessment()["calibration"] if missing.mean() > 0.5 else {}
     below, above = intervals.bounds(learned, panel, forecasts, levels)
     return replace(
         forecasts, lower=np.where(missing, below, lower), upper=np.where(missing, above, upper)
@@ -110,7 +111,11 @@ def _cross_fit(stack: Stack, validation: Validation, run: Run) -> FloatArray:
 
 
 def _coverage(
-    pairs: list[tuple[Window, Forecasts]], hints: intervals.Hints, errors: FloatArray, run: Run
+    pairs: list[tuple[Window, Forecasts]],
+    hints: Hints,
+    errors: FloatArray,
+    windows: IntArray,
+    run: Run,
 ) -> list[float]:
     """Of the model's own intervals, or of those that the other half of the rows calibrate."""
     below, above = np.empty((2, *errors.shape, len(CHECKED_LEVELS)))
@@ -124,7 +129,7 @@ def _coverage(
     else:
         first = run.random("halves").permutation(len(errors)) % 2 == 0
         for half in (first, ~first):
-            learned = intervals.calibrate(hints.take(~half), errors[~half])
+            learned = intervals.calibrate(hints.take(~half), errors[~half], windows[~half])
             below[half], above[half] = intervals.reaches(learned, hints.take(half), CHECKED_LEVELS)
     return [
         float(average(coverage(errors, -below[:, :, place], above[:, :, place])))

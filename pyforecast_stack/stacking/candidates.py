@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.data.gaps import fill_panel
 from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.metrics import naive_errors
@@ -93,7 +92,7 @@ def _features(panel: Panel, feature_set: str, run: Run) -> tuple[FloatArray, tup
         return _calendar_features(panel), _CALENDAR_FEATURES
     from pyforecast_stack.features.extract import feature_matrix, feature_names
 
-    return feature_matrix(fill_panel(panel), feature_set, run), feature_names(feature_set)
+    return feature_matrix(panel.filled, feature_set, run), feature_names(feature_set)
 
 
 def _calendar_features(panel: Panel) -> FloatArray:

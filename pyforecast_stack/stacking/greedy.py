@@ -35,6 +35,9 @@ class Greedy(Combiner):
         The greedy weights' share of the result, which few validation rows reduce.
     loss : {"owa", "mase", "smape", "mae", "rmse"}
     rounds : int
+    trim : float
+        At each step, the weight that is taken off the highest forecasts and off the lowest, so
+        that a member that strays from the others counts for less there. Below 0.5.
 
     References
     ----------
@@ -47,30 +50,40 @@ class Greedy(Combiner):
     trust: float = 0.3
     loss: str = "owa"
     rounds: int = 25
+    trim: float = 0.0
 
     def check(self) -> None:
         self.check_choice("loss", *LOSSES)
         self.check_count("rounds")
         if not 0 <= self.trust <= 1 or min((self.prior or {}).values(), default=1) <= 0:
             raise InputError("Greedy: trust must be from 0 to 1, and the prior's weights positive.")
+        if not 0 <= self.trim < 0.5:
+            raise InputError(f"Greedy: trim is {self.trim!r}. Use a share from 0 to under 0.5.")
 
     def learn(self, validation: Validation, run: Run) -> State:
         rows = len(validation)
         most = max(1, _MOST_VALUES // validation.actuals.shape[1])
         if rows > most:
             validation = validation.take(run.random("greedy").permutation(rows)[:most])
-        evidence = rows / (rows + 10)
         prior = self._prior(validation.members)
         if self.trust:
             losses = validation.errors(self.loss).mean(axis=0) + 1e-300
-            # Near the best, the prior is left alone; at twice its loss, little of it is left.
-            behind = np.maximum(np.log(losses / losses.min()) - 0.1, 0)
-            prior = prior * np.exp(-4 * np.sqrt(evidence) * behind)
-        trust = self.trust * evidence
+            # A member may trail the best by what chance explains. Each 10% more halves its prior.
+            behind = np.log(losses / losses.min()) - 0.02 - 0.4 / np.sqrt(rows)
+            prior = prior * np.exp(-7 * np.clip(behind, 0, 50))
+        trust = self.trust * rows / (rows + 10)
         return {"weights": trust * self.select(validation) + (1 - trust) * prior / prior.sum()}
 
     def weights(self, state: State, candidates: Candidates) -> FloatArray:
         return state["weights"]
+
+    def combine(self, state: State, candidates: Candidates) -> FloatArray:
+        if not self.trim:
+            return super().combine(state, candidates)
+        order = np.argsort(candidates.forecasts, axis=2)
+        reached = np.clip(np.cumsum(state["weights"][order], axis=2), self.trim, 1 - self.trim)
+        shares = np.diff(reached, axis=2, prepend=self.trim) / (1 - 2 * self.trim)
+        return (np.take_along_axis(candidates.forecasts, order, axis=2) * shares).sum(axis=2)
 
     def select(self, validation: Validation) -> FloatArray:
         """The greedy weights alone, from the round with the least loss."""

@@ -1,27 +1,22 @@
 """Intervals from out-of-sample errors, for models that have none of their own.
 
 A small regression gives each series and step a scale, from how much the series has moved over
-that many steps, how far the members disagree and how wide R's own intervals are. Errors divided
+that many steps, how far the members disagree and what errors they expect. Errors divided
 by that scale are pooled across the panel, and their quantiles set the width. With few errors to
-pool, the width leans on R's intervals instead.
+pool, or errors that are all one shock, the width leans on the members' own intervals instead.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
-from pyforecast_stack.arrays import BoolArray, FloatArray
-from pyforecast_stack.data.gaps import fill_panel
+from pyforecast_stack.arrays import FloatArray, IntArray
 from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.metrics import average
+from pyforecast_stack.metrics import average, ratio
 from pyforecast_stack.models.base import Forecasts
 from pyforecast_stack.models.simple import normal_quantiles
 from pyforecast_stack.stacking.candidates import floor_at_zero
-from pyforecast_stack.stacking.stack import HINT_LEVEL
+from pyforecast_stack.stacking.hints import Hints, hints_of
 from pyforecast_stack.storage.trees import State
 
 _SHARES = np.concatenate([np.linspace(0, 0.9, 91), np.linspace(0.902, 0.998, 49)])
@@ -29,21 +24,10 @@ _MOST_ERRORS = 300_000
 # In units of independent errors: what the prior width, and a zero coefficient, are each worth.
 _PRIOR_WORTH = 15.0
 _RIDGE = 20.0
-_DEVIATIONS_PER_MAE = np.sqrt(np.pi / 2)
 
 
-class Hints(NamedTuple):
-    """`prior` is a standard deviation for each series and step; `terms` may improve on it."""
-
-    prior: FloatArray
-    terms: NDArray[np.float32]
-
-    def take(self, rows: BoolArray) -> Hints:
-        return Hints(self.prior[rows], self.terms[rows])
-
-
-def calibrate(hints: Hints, errors: FloatArray) -> State:
-    """Learn from out-of-sample `errors`, shaped (rows, h), and the hints of their windows."""
+def calibrate(hints: Hints, errors: FloatArray, windows: IntArray) -> State:
+    """Learn from out-of-sample `errors`, shaped (rows, h), with each row's hints and window."""
     prior = hints.prior
     usable = np.isfinite(errors) & (prior > 0)
     if usable.sum() < 2:
@@ -68,6 +52,7 @@ def calibrate(hints: Hints, errors: FloatArray) -> State:
         "shares": _SHARES,
         "quantiles": np.quantile(scores, _SHARES),
         "worth": worth,
+        "trust": worth / (worth + _PRIOR_WORTH) * _independence(ratio(errors, prior), windows),
     }
 
 
@@ -95,88 +80,21 @@ def reaches(
             np.array(shown) / 100, calibration["shares"], calibration["quantiles"]
         )
         width = scale[:, :, None] * quantiles * normal_quantiles(levels) / normal_quantiles(shown)
-        trust = worth / (worth + _PRIOR_WORTH)
-        below = trust * width * (1 - upward) + (1 - trust) * below
-        above = trust * width * upward + (1 - trust) * above
+        # Real errors are more peaked than normal ones, with longer tails, much as Student's t5.
+        guess, trust = below * (0.68 + 0.21 * normal_quantiles(levels)), calibration["trust"]
+        below = trust * width * (1 - upward) + (1 - trust) * guess
+        above = trust * width * upward + (1 - trust) * guess
     return below, above
 
 
-def hints_of(panel: Panel, forecasts: Forecasts) -> Hints:
-    """What is known at the origin about the size of each series' errors."""
-    panel, mean = fill_panel(panel), forecasts.mean
-    h, period = mean.shape[1], round(panel.periods[0])
-    span = max(3 * h, 3 * period, 36)
-    recent = panel.matrix(min(span + h + period, int(panel.lengths.max()) + 1))
-    changes = np.abs(np.diff(recent))
-    level = average(np.abs(recent[:, -span:]))[:, None]
-    one_step = average(changes[:, -span:])[:, None]
-    # A single value says nothing of its spread, so take it to move by a tenth of itself.
-    one_step = np.where(np.isnan(one_step), level / 10, one_step)
-    moved = _DEVIATIONS_PER_MAE * _typical_moves(recent, one_step, h, period, span)
-
-    members = list(_leaves(forecasts))
-    widths = [
-        (one.upper - one.lower)[:, :, 0] / (2 * normal_quantiles((HINT_LEVEL,))[0])
-        for one in members
-        if one.lower is not None and one.upper is not None and one.lower.shape[2] == 1
-    ]
-    from_r = _middle(widths) if widths else moved
-    prior = np.where(np.isfinite(from_r) & (from_r > moved / 100), from_r, moved)
-
-    disagreement = np.zeros_like(mean)
-    if members:
-        disagreement = np.mean([np.abs(one.mean - mean) for one in members], axis=0)
-    sizes = [
-        moved,
-        one_step,
-        np.nan_to_num(average(changes[:, -max(4, min(h, period)) :]))[:, None],
-        disagreement,
-        disagreement.mean(axis=1, keepdims=True),
-        np.abs(mean - recent[:, -1:]).mean(axis=1, keepdims=True),
-    ]
-    with np.errstate(all="ignore"):
-        ratios = [size / prior for size in sizes] + [np.abs(mean) / level, prior / level]
-    ratios.append(np.arange(1.0, h + 1))
-    terms = np.empty((*mean.shape, len(ratios)), dtype=np.float32)
-    for place, ratio in enumerate(ratios):
-        floor = 0.002 if place == len(sizes) + 1 else 0.1
-        terms[:, :, place] = np.log(np.clip(np.nan_to_num(ratio, nan=1.0), 0, max(h, 20)) + floor)
-    return Hints(prior, terms)
-
-
-def _typical_moves(
-    recent: FloatArray, one_step: FloatArray, h: int, period: int, span: int
-) -> FloatArray:
-    """The mean absolute error at each step of the naive or seasonal naive, whichever is less."""
-
-    def over(lag: int) -> FloatArray:
-        moves = np.abs(recent[:, lag:] - recent[:, :-lag])[:, -span:]
-        count = np.sum(~np.isnan(moves), axis=1)
-        # Few and overlapping moves are shrunk toward what a random walk would do.
-        walk = one_step[:, 0] * np.sqrt(lag)
-        return (np.nansum(moves, axis=1) + walk) / (count + 1)
-
-    knots = np.unique(np.geomspace(1, h, 8).round().astype(int))
-    moves = np.column_stack([over(knot) for knot in knots])
-    if period > 1:
-        cycles = -(-knots // period) * period
-        seasonal = {lag: over(lag) for lag in set(cycles)}
-        moves = np.minimum(moves, np.column_stack([seasonal[lag] for lag in cycles]))
-    blend = np.array([np.interp(np.arange(1, h + 1), knots, unit) for unit in np.eye(len(knots))])
-    return np.maximum.accumulate(moves, axis=1) @ blend
-
-
-def _middle(widths: list[FloatArray]) -> FloatArray:
-    """The median of those that are known."""
-    ordered = np.sort(widths, axis=0)
-    count = np.maximum(np.sum(~np.isnan(ordered), axis=0, keepdims=True), 1)
-    halves = [np.take_along_axis(ordered, place, 0)[0] for place in ((count - 1) // 2, count // 2)]
-    return (halves[0] + halves[1]) / 2
-
-
-def _leaves(forecasts: Forecasts) -> Iterator[Forecasts]:
-    for member in forecasts.members.values():
-        yield from _leaves(member) if member.members else [member]
+def _independence(relative: FloatArray, windows: IntArray) -> float:
+    """1 if the series err independently, and down to 0.3 as a window's errors are all one shock."""
+    shared = []
+    for window in np.unique(windows):
+        clipped = np.clip(relative[windows == window], -3, 3)
+        share = ratio(average(average(clipped, axis=0) ** 2), average(clipped.ravel() ** 2))
+        shared.append(max(float(np.nan_to_num(share)) - 1 / len(clipped), 0))
+    return float(max(1 / (1 + 7 * np.mean(shared) / len(shared)), 0.3))
 
 
 def _fit_scale(terms: FloatArray, sizes: FloatArray, ridge: float) -> FloatArray:

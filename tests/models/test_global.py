@@ -1,4 +1,4 @@
-"""The LSTM, the MLP and LightGBM."""
+"""What all global models do, and the parts of the LSTM."""
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ SMALL = {
     "lstm": pfs.LSTM(cells=12, max_updates=300, n_seeds=1),
     "mlp": pfs.MLP(width=48, max_updates=400, n_seeds=1, learning_rate=5e-3),
     "lightgbm": pfs.LightGBM(n_trees=60, max_rows=20_000),
+    "structural": pfs.Structural(32),
 }
 ORDINARY = {f"s{i:02}": seasonal(72, seed=i, noise=1.0) * 10 ** (i % 4) for i in range(60)}
 ODD = {
@@ -65,7 +66,7 @@ def test_it_does_not_depend_on_jobs_or_row_order(fitted):
     assert pfs.forecast(shuffled, 6, fitted.model, n_jobs=2).equals(fitted.predict())
 
 
-@pytest.mark.parametrize("name", ["mlp", "lightgbm"])
+@pytest.mark.parametrize("name", ["mlp", "lightgbm", "structural"])
 def test_it_learns_the_effect_of_a_regressor(name):
     df = table({i: np.full(60, 100.0) for i in range(60)})
     random = np.random.default_rng(0)
@@ -76,8 +77,8 @@ def test_it_learns_the_effect_of_a_regressor(name):
 
 
 def test_too_little_data_falls_back_and_says_so():
-    fitted = pfs.fit([1.0, 2.0], 2, list(SMALL.values()))
-    assert (fitted.predict()[list(SMALL)] == 2).all(axis=None)
+    fitted = pfs.fit([1.0, 2.0], 2, list(SMALL.values())[:3])
+    assert (fitted.predict()[list(SMALL)[:3]] == 2).all(axis=None)
     assert len(messages(fitted, "fallback")) == 3
 
 

@@ -32,6 +32,7 @@ FAMILIES = {
     "lstm": pfs.LSTM(cells=4, max_updates=25, n_seeds=1),
     "mlp": pfs.MLP(width=8, max_updates=25, n_seeds=1),
     "regression": [pfs.LagRegression(country="US"), "croston"],
+    "structural": pfs.Structural(8),
     "stacks": [
         pfs.Stack(CHEAP, how) for how in (*COMBINERS, *TREES, pfs.ForestSelector(n_trees=3))
     ],

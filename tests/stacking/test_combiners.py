@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import pyforecast_stack as pfs
 from pyforecast_stack.execution.run import Run
@@ -167,3 +168,12 @@ def test_the_gradient_of_fforma_is_that_of_the_weighted_error(seed):
     up, down = ((softmax(scores + step * np.eye(4)) * errors).sum(1) for step in (1e-6, -1e-6))
     np.testing.assert_allclose(gradient[0], (up - down) / 2e-6, atol=1e-7)
     assert (hessian > 0).all()
+
+
+@given(st.lists(st.integers(1, 5), min_size=1, max_size=6), st.integers(0, 100))
+def test_greedys_trim_is_a_trimmed_mean_of_members_repeated_by_their_weight(counts, seed):
+    forecasts = np.random.default_rng(seed).normal(size=(3, 2, len(counts)))
+    state = {"weights": np.array(counts) / sum(counts)}
+    found = pfs.Greedy(trim=0.25).combine(state, validation(forecasts, forecasts[:, :, 0]))
+    repeated = np.repeat(forecasts, 4 * np.array(counts), axis=2)
+    np.testing.assert_allclose(found, stats.trim_mean(repeated, 0.25, axis=2), atol=1e-12)

@@ -37,3 +37,16 @@ def test_bounds_are_nested_and_do_not_depend_on_the_other_levels():
 def test_without_a_validation_window_a_stack_has_its_members_own_intervals():
     found = pfs.forecast(AIR[:8], 8, [pfs.Stack(["naive"], "lasso"), "naive"], level=[95])
     np.testing.assert_allclose(found["stack-hi-95"], found["naive-hi-95"])
+
+
+def test_one_shock_to_all_series_does_not_set_the_width_of_the_next_intervals():
+    random = np.random.default_rng(0)
+    calm = random.normal(size=(300, 60)).cumsum(axis=1)
+    shocked = calm + 8 * (np.arange(60) >= 56)
+
+    def width(values):
+        found = pfs.forecast(table(dict(enumerate(values)), "YS", "1950"), 4, LAST, level=[80])
+        return (found["m-hi-80"] - found["m-lo-80"]).mean()
+
+    # The validation errors are five times as large.
+    assert 1 < width(shocked) / width(calm) < 3.5

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +14,10 @@ from pyforecast_stack.execution.run import Run
 from pyforecast_stack.models.base import Forecasts, Request, Series, SeriesForecast
 from pyforecast_stack.models.baselines import ETS
 from pyforecast_stack.models.fets.forms import FORMS, count_parameters
-from pyforecast_stack.models.local import LocalJob, forecast_locally
+from pyforecast_stack.models.local import FALLBACK_KINDS, LocalJob, forecast_locally
+from pyforecast_stack.models.simple import normal_quantiles
 
 _SEPARATOR = ", AICc "
-_FAILURES = ("fallback", "timeout", "crash")
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ class FixedETS(ETS):
         return forecast
 
 
-class Candidates(NamedTuple):
+class FormFits(NamedTuple):
     """Forecasts in several forms. Arrays have the series first and the forms second.
 
     Where there is no fit, `found` is False and the numbers are 0.
@@ -60,7 +59,7 @@ def aicc(values: FloatArray, fitted: FloatArray, form: str, period: int) -> floa
     return float(deviance) + 2 * count * n / (n - count - 1) if n > count + 1 else math.inf
 
 
-def fit_forms(forms: IntArray, panel: Panel, request: Request, label: str, run: Run) -> Candidates:
+def fit_forms(forms: IntArray, panel: Panel, request: Request, label: str, run: Run) -> FormFits:
     """Fit each series in each form of its row of `forms`, where -1 asks for nothing."""
     wanted = {form: np.nonzero(forms == form) for form in np.unique(forms[forms >= 0]).tolist()}
     jobs = [
@@ -71,13 +70,13 @@ def fit_forms(forms: IntArray, panel: Panel, request: Request, label: str, run: 
     trial = run.quietly()
     results = forecast_locally(jobs, trial)
     for note in dict.fromkeys(trial.notes):
-        if note.kind in _FAILURES:
+        if note.kind in FALLBACK_KINDS:
             message = f"Left out a form that failed: {note.message.partition(': ')[2]}"
             note = note._replace(kind="repair", message=message)
         run.notes.append(note)
 
     bounds = (*forms.shape, request.h, len(request.levels))
-    out = Candidates(
+    out = FormFits(
         found=np.zeros(forms.shape, bool),
         aicc=np.zeros(forms.shape),
         mean=np.zeros(bounds[:3]),
@@ -114,9 +113,7 @@ def combination_weights(probabilities: FloatArray, scores: FloatArray) -> FloatA
     return weights / np.where(totals > 0, totals, 1)
 
 
-def combine(
-    candidates: Candidates, weights: FloatArray, panel: Panel, request: Request
-) -> Forecasts:
+def combine(candidates: FormFits, weights: FloatArray, panel: Panel, request: Request) -> Forecasts:
     """The mean of the mixture of the forms' forecasts, with normal intervals of its variance."""
 
     def weighted(values: FloatArray, by: FloatArray) -> FloatArray:
@@ -124,7 +121,7 @@ def combine(
         return np.where(by > 0, values, 0.0) * by
 
     mean = weighted(candidates.mean, weights).sum(axis=1)
-    quantiles = np.array([NormalDist().inv_cdf(0.5 + level / 200) for level in request.levels])
+    quantiles = normal_quantiles(request.levels)
     between = (candidates.mean - mean[:, None])[..., None] * quantiles
     below, above = (
         np.hypot.reduce(weighted(np.hypot(within, between), np.sqrt(weights)), axis=1)

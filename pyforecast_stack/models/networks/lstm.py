@@ -15,7 +15,7 @@ from pyforecast_stack.models.base import Forecasts, Model, Request, Table
 from pyforecast_stack.models.calendar_terms import waves
 from pyforecast_stack.models.networks.training import Weights, descend, load_jax
 from pyforecast_stack.models.tuning import Range, tune
-from pyforecast_stack.models.windows import sample_series, validation_windows
+from pyforecast_stack.models.windows import blocks, sample_series, validation_windows
 from pyforecast_stack.storage.trees import State
 
 if TYPE_CHECKING:
@@ -37,7 +37,6 @@ _CONTEXT = 64
 _L2_SCALE = 0.05
 _FEWEST_UPDATES = 200
 _MOST_SERIES = 20_000
-_BLOCK = 512
 
 
 class _Shape(NamedTuple):
@@ -131,8 +130,7 @@ class LSTM(Model):
         shape = _Shape(*state["shape"])
         values, means, offsets = _scaled(panel)
         scaled, logs = replace(panel, values=values), np.zeros((len(panel), shape.h))
-        for start in range(0, len(panel), _BLOCK):
-            block = np.arange(start, min(start + _BLOCK, len(panel)))
+        for block in blocks(len(panel), _CONTEXT * (shape.window + shape.h + self.cells)):
             inputs, centres, _ = _sequences(scaled, shape, block, panel.lengths[block])
             outputs = [_forward(np, _loop, weights, inputs)[-1] for weights in state["networks"]]
             logs[block] = np.mean(outputs, axis=0) + centres[-1]

@@ -14,7 +14,7 @@ from pyforecast_stack.errors import InputError
 from pyforecast_stack.models import calendar_terms, scaling
 from pyforecast_stack.models.base import Forecasts, Model, Request
 from pyforecast_stack.models.networks.training import Weights, descend, load_jax
-from pyforecast_stack.models.windows import sample_series
+from pyforecast_stack.models.windows import blocks, sample_series
 from pyforecast_stack.storage.trees import State
 
 if TYPE_CHECKING:
@@ -25,8 +25,10 @@ _PASSES = 8
 _FEWEST_UPDATES = 150
 _MOST_LAGS = 672
 _MOST_SERIES = 50_000
-_BLOCK = 4096
 _CLIP = 40.0
+_RAW_LAGS = 48
+# A normal error's deviation over the square of its mean root.
+_DEVIATIONS_PER_SIZE = 1.48
 
 
 class _Shape(NamedTuple):
@@ -69,11 +71,11 @@ class MLP(Model):
     name: ClassVar[str] = "mlp"
 
     lags: int | None = None
-    width: int = 256
+    width: int = 128
     depth: int = 3
-    max_updates: int = 4000
-    learning_rate: float = 2e-3
-    weight_decay: float = 0.1
+    max_updates: int = 8000
+    learning_rate: float = 3e-3
+    weight_decay: float = 0.3
     n_seeds: int = 2
     max_seconds: float | None = None
 
@@ -107,9 +109,8 @@ class MLP(Model):
 
     def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
         shape, logged = _Shape(*state["shape"]), scaling.Logged.of(panel)
-        data, logs = _data(logged, state), np.empty((len(panel), shape.h))
-        for start in range(0, len(panel), _BLOCK):
-            block = np.arange(start, min(start + _BLOCK, len(panel)))
+        data, (logs, reach) = _data(logged, state), np.empty((2, len(panel), shape.h))
+        for block in blocks(len(panel), 4 * shape.lags + self.width + shape.h):
             future = np.empty((len(block), shape.h, 0), dtype=np.float32)
             if state["regressors"] and panel.future_regressors is not None:
                 future = _standardised(panel.future_regressors[block, : shape.h], state)
@@ -119,8 +120,11 @@ class MLP(Model):
                 _forward(np, weights, data, origins, window, future)
                 for weights in state["networks"]
             ]
-            logs[block] = logged.values[origins.last, None] + window.unit * np.mean(outputs, axis=0)
-        return Forecasts(logged.undo(logs))
+            moves, sizes = np.mean(outputs, axis=0)
+            logs[block] = logged.values[origins.last, None] + window.unit * moves
+            reach[block] = _DEVIATIONS_PER_SIZE * window.unit * np.exp(2 * sizes)
+        spread = (logged.undo(logs + reach) - logged.undo(logs - reach)) / 2
+        return Forecasts(logged.undo(logs), spread=spread)
 
 
 def _data(logged: scaling.Logged, state: State) -> _Data:
@@ -153,6 +157,7 @@ def _inputs(
         xp.arcsinh(xp.diff(window.levels, axis=1)),
         (xp.log(window.unit) + 3) / 2,
         2 * window.padding,
+        xp.tanh(window.levels[:, -_RAW_LAGS - 1 : -1] * window.unit),
         data.calendar[origins.last],
         data.regressors[rows].reshape(count, reach * future.shape[2]),
         future.mean(axis=1),
@@ -167,20 +172,19 @@ def _forward(
     origins: scaling.Origins,
     window: scaling.Scaled,
     future: Any,
-) -> Any:
-    """Each step's distance from the last value, in the window's units."""
+) -> tuple[Any, Any]:
+    """Each step's move from the last value in the window's units, and its log mean root error."""
     hidden = xp.maximum(
         _inputs(xp, data, origins, window, future) @ weights["layer0"] + weights["bias0"], 0
     )
     for layer in range(1, sum(name.startswith("layer") for name in weights)):
         hidden = hidden + xp.maximum(hidden @ weights[f"layer{layer}"] + weights[f"bias{layer}"], 0)
-    linear = (
-        xp.clip(window.levels, -_CLIP, _CLIP) @ weights["skip"] / math.sqrt(len(weights["skip"]))
-    )
+    linear = xp.clip(window.levels, -_CLIP, _CLIP) @ weights["skip"] / 2
     # The network gives each regressor's effect on this series, which then holds at every step.
     effects = hidden @ weights["effects"]
     changes = future - data.regressors[origins.last][:, None, :]
-    return hidden @ weights["output"] + linear + (changes * effects[:, None, :]).sum(axis=2)
+    moves = hidden @ weights["output"] + linear + (changes * effects[:, None, :]).sum(axis=2)
+    return moves, xp.clip(hidden @ weights["sizes"] / 4, -5, 5)
 
 
 def _train(task: tuple[MLP, _Shape, _Data, Panel, Any, int]) -> Weights:
@@ -198,10 +202,12 @@ def _train(task: tuple[MLP, _Shape, _Data, Panel, Any, int]) -> Weights:
         ahead = origins.last[:, None] + 1 + xp.arange(shape.h)
         rows = xp.minimum(ahead, origins.end[:, None])
         targets = (data.values[rows] - window.anchor) / window.unit
-        outputs = _forward(xp, weights, data, origins, window, data.regressors[rows])
+        moves, sizes = _forward(xp, weights, data, origins, window, data.regressors[rows])
+        errors = xp.abs(moves - targets)
+        misfit = jax.lax.stop_gradient(xp.sqrt(errors)) * xp.exp(-sizes) + sizes
         # A weight of 1 would suit MASE, and one of the unit sMAPE. Its root serves both.
         shares = (ahead == rows) * xp.sqrt(window.unit)
-        return xp.sum(shares * xp.abs(outputs - targets)) / xp.sum(shares)
+        return xp.sum(shares * errors) / xp.sum(shares) + 0.2 * xp.mean((ahead == rows) * misfit)
 
     optimiser = optax.chain(
         optax.clip_by_global_norm(3.0),
@@ -229,6 +235,7 @@ def _initial_weights(
     # With zeros in the last layers, training starts from the naive forecast.
     weights = {
         "output": np.zeros((model.width, shape.h)),
+        "sizes": np.zeros((model.width, shape.h)),
         "skip": np.zeros((shape.lags, shape.h)),
         "effects": np.zeros((model.width, regressors)),
     }

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import llvmlite
 
+from pyforecast_stack.data.atomic import atomic_path
 from pyforecast_stack.rbridge.compiled.link import MachineCode, processor
 
 _HERE = Path(__file__).parent
@@ -34,7 +35,8 @@ def machine_code(kernel: str) -> MachineCode:
             return code
         content = _build(kernel)
         if path:
-            _write(path, content)
+            with suppress(OSError), atomic_path(path) as draft:
+                draft.write_bytes(content)
     return _decode(content)
 
 
@@ -96,16 +98,6 @@ def _claim(paths: list[Path]) -> Iterator[Path | None]:
             yield path
             return
         yield None
-
-
-def _write(path: Path, content: bytes) -> None:
-    draft = path.with_suffix(f".{os.getpid()}.tmp")
-    with suppress(OSError):
-        try:
-            draft.write_bytes(content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
 
 
 def _build(kernel: str) -> bytes:

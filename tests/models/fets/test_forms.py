@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.models.base import Request
-from pyforecast_stack.models.fets.candidates import Candidates, combination_weights, combine
+from pyforecast_stack.models.fets.candidates import FormFits, combination_weights, combine
 from pyforecast_stack.models.fets.forms import COMPONENTS, FORMS, admissible, form_probabilities
 
 
@@ -77,7 +77,7 @@ def test_the_combination_has_the_mean_and_variance_of_the_mixture(seed):
     weights, means, sds = random.dirichlet([1, 1, 1]), random.normal(size=3), random.random(3)
     lower, upper = ((means + z * sds).reshape(1, 3, 1, 1) for z in (-1.959964, 1.959964))
     names = np.array([["a", "b", "c"]])
-    candidates = Candidates(None, None, means.reshape(1, 3, 1), lower, upper, None, names)
+    candidates = FormFits(None, None, means.reshape(1, 3, 1), lower, upper, None, names)
     found = combine(candidates, weights[None], Panel.from_arrays([means]), Request(1, (95,)))
     mean = weights @ means
     sd = np.sqrt(weights @ (sds**2 + means**2) - mean**2)

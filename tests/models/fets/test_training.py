@@ -8,6 +8,7 @@ import pytest
 import pyforecast_stack as pfs
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.models.fets import classifiers, simulation, training
+from pyforecast_stack.models.fets.examples import Examples, classification_scores
 from pyforecast_stack.models.fets.forms import FORMS
 from tests.samples import messages, rscript, seasonal
 
@@ -116,7 +117,7 @@ def test_the_search_leaves_the_papers_settings_when_they_do_not_suit(monkeypatch
     random = np.random.default_rng(0)
     forms = random.integers(len(FORMS), size=240)
     features = training.CLASSES["trend"][forms][:, None] + random.normal(0, 0.3, (240, 3))
-    found = training._search("trend", training.Examples(features, forms, None), 5, Run(n_jobs=1))
+    found = training._search("trend", Examples(features, forms, None), 5, Run(n_jobs=1))
     assert found["min_data_in_leaf"] < 80
     assert found["rounds"] in (5, 10)
 
@@ -134,6 +135,6 @@ def test_a_compacted_model_predicts_as_the_whole_one():
 def test_scores_are_accuracy_and_macro_f1_by_component():
     true = np.array([FORMS.index(form) for form in ("ANN", "ANN", "ANN", "MAN")])
     chosen = np.array([FORMS.index(form) for form in ("ANN", "AAN", "MNN", "MAN")])
-    scores = training.classification_scores(true, chosen)
+    scores = classification_scores(true, chosen)
     assert scores["error"] == pytest.approx({"accuracy": 75, "macro_f1": 50 * (4 / 5 + 2 / 3)})
     assert (scores["season"]["accuracy"], scores["model"]["accuracy"]) == (100, 50)

@@ -35,6 +35,16 @@ def new_figure(
     return figure, axes
 
 
+def new_panels(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Any]]:
+    """As `new_figure`, for `count` panels of one `size` in up to `columns` columns."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure, axes = new_figure(rows, columns, (size[0] * columns, size[1] * rows))
+    for unused in axes[count:]:
+        unused.remove()
+    return figure, axes[:count]
+
+
 def plain(text: object) -> str:
     """A user's text as a label, without matplotlib reading its dollar signs as mathematics."""
     return str(text).replace("$", r"\$")
