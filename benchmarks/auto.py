@@ -28,10 +28,10 @@ PUBLISHED = {
     "m3_monthly": "",
     "m3_other": "",
     "hospital": "MASE 0.786 (fETS)",
-    "nn5_daily": "",
+    "nn5_daily": "MASE 0.904 (our demand)",
     "nn5_daily_undated": "",
-    "pedestrians_hourly": "",
-    "bicycles_15min": "",
+    "pedestrians_hourly": "MASE 0.566 (our demand)",
+    "bicycles_15min": "MASE 0.712 (our demand)",
 }
 
 

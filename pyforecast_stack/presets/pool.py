@@ -25,6 +25,7 @@ _GLOBAL_HORIZONS = 150
 _LONGEST_MLP_HORIZON = 400
 _LONGEST_LESST_HORIZON = 60
 _FEWEST_LESST_SERIES = 100
+_LONGEST_STRUCTURAL_PERIOD = 375
 _WEEKS_IN_A_YEAR = 365.25 / 7
 
 
@@ -47,26 +48,42 @@ class Entry:
 
 def pick_pool(panel: Panel, h: int) -> list[Entry]:
     """The members, local ones first and the most useful for their cost before the rest."""
-    sub_daily = (
-        len(panel.periods) > 1 and panel.periods[0] > 7 and longest_usable_period(panel) > 24
-    )
+    sub_daily = _is_sub_daily(panel)
     local = _sub_daily_members(panel) if sub_daily else _r_members(panel)
     if np.mean(panel.values == 0) > 0.3:
         local.append(Entry(SeasonalAverage(cycles=12, alias="long_average")))
         if panel.never_negative.all():
             local.append(Entry(Croston()))
+    if _is_intermittent(panel):
+        return [*local, Entry(Structural(powers=(1.0,)), 2.5, 3e-4, 2e-6, 1.0)]
     learners = _learners(panel, h, sub_daily)
     if learners:
         local = [replace(entry, prior=0.7 * entry.prior) for entry in local]
-    if sub_daily and (learners or longest_usable_period(panel) > 375):
+    if sub_daily and (learners or longest_usable_period(panel) > _LONGEST_STRUCTURAL_PERIOD):
         return local + learners
-    prior = 1.0 if sub_daily else 4.0 if len(panel) >= 10 else 2.5
-    return [*local, *_structural_members(panel, prior), *learners]
+    prior = 2.5 if len(panel) < 10 else 4.0 if _has_few_shocks(panel) else 3.0
+    return [*local, *_structural_members(panel, 1.0 if sub_daily else prior), *learners]
 
 
 def combiner_for(pool: list[Entry], panel: Panel) -> Greedy:
-    prior = {entry.model.label: round(entry.prior, 2) for entry in pool}
-    return Greedy(prior, trust=0.15 if _has_few_shocks(panel) else 0.3, trim=0.2)
+    return Greedy(
+        {entry.model.label: round(entry.prior, 2) for entry in pool},
+        trust=0.15 if _has_few_shocks(panel) else 0.3,
+        loss="rmse" if _is_intermittent(panel) else "owa",
+        trim=0.2,
+    )
+
+
+def _is_sub_daily(panel: Panel) -> bool:
+    return len(panel.periods) > 1 and panel.periods[0] > 7 and longest_usable_period(panel) > 24
+
+
+def _is_intermittent(panel: Panel) -> bool:
+    """Whether the median is zero, so that logarithms and absolute errors would forecast no demand.
+
+    Within a day, zeros are more often the night than chance.
+    """
+    return bool(np.mean(panel.values == 0) > 0.5) and not _is_sub_daily(panel)
 
 
 def _has_few_shocks(panel: Panel) -> bool:
@@ -80,13 +97,13 @@ def _structural_members(panel: Panel, prior: float) -> list[Entry]:
     if _is_daily(panel) and np.median(panel.lengths) >= 1.5 * _WEEKS_IN_A_YEAR * period:
         yearly = Structural(season_length=(period, _WEEKS_IN_A_YEAR * period), alias="yearly")
         return [
-            Entry(Structural(), 0.6 * prior, 1e-3, 0, 1.0),
-            Entry(yearly, 0.6 * prior, 0.03, 0, 4.0),
+            Entry(Structural(), 0.6 * prior, 1.5e-3, 0, 1.0),
+            Entry(yearly, 0.6 * prior, 0.04, 0, 6.0),
         ]
     if 24 < panel.periods[-1] < 60 and len(panel) <= 2000:
         # A long season has more shapes to tell apart.
-        return [Entry(Structural(1024), prior, 2e-3, 1e-5, 2.0)]
-    return [Entry(Structural(), prior, 5e-4, 5e-6, 1.0)]
+        return [Entry(Structural(1024), prior, 3e-3, 1.5e-5, 3.0)]
+    return [Entry(Structural(), prior, 6e-4, 7e-6, 1.0)]
 
 
 def _is_daily(panel: Panel) -> bool:

@@ -85,6 +85,12 @@ def test_auto_follows_a_regressor_that_most_of_its_members_cannot_see():
     assert (cv["y"] - cv["auto"]).abs().max() < 10
 
 
+def test_intermittent_demand_gets_its_mean_and_not_its_median_of_zero():
+    random = np.random.default_rng(0)
+    df = table({i: 3.0 * random.poisson(0.3, 60) for i in range(30)}, "YS", "1950")
+    assert pfs.forecast(df, 4)["auto"].mean() == pytest.approx(0.9, rel=0.15)
+
+
 def test_a_tiny_time_limit_leaves_only_members_that_cost_nothing():
     fitted = pfs.fit(panel(100), 6, time_limit=0.5)
     assert all(member.trivial for member in fitted.model.members)

@@ -1,4 +1,4 @@
-"""The forms that are averaged: sums of noise, a level, a cycle of decay, a slope and seasons.
+"""The forms that are averaged: sums of noise, a level, passing shocks, a slope and seasons.
 
 The steps of such a series are stationary, so a form is just their autocovariances.
 """
@@ -37,7 +37,7 @@ def build_forms(settings: FloatArray, periods: Sequence[float], lags: int) -> Fo
     walk, size, memory, slope, damping, *seasons = settings.T[:, :, None]
     apart = np.abs(np.arange(-1, lags + 1))
     walk = _between(walk, 1e-3, 100)
-    passing = _between(size, 0.1, 10, absent=0.5) * (1 - _between(memory, 0.5, 0.03)) ** apart
+    passing = _between(size, 0.1, 10, absent=0.3) * (1 - _between(memory, 0.5, 0.03)) ** apart
     seasonal = np.zeros_like(passing)
     for place, period in enumerate(periods):
         strength, width, change = seasons[3 * place : 3 * place + 3]
@@ -46,7 +46,7 @@ def build_forms(settings: FloatArray, periods: Sequence[float], lags: int) -> Fo
         seasonal += (1 + walk) * _between(strength, 0.03, 100, absent=0.2) * shape * fading
     levels = (apart == 0) - walk * apart / 2 + (1 + walk) * passing + seasonal
     persistence = (1 - _between(damping, 0.006, 0.3)) ** apart[1:-1]
-    trend = (walk + 0.02) * _between(slope, 0.005, 2, absent=0.3) * persistence
+    trend = (walk + 0.02) * _between(slope, 0.01, 1.2, absent=0.25) * persistence
     return Forms(trend - np.diff(levels, 2), -np.diff(seasonal, 2))
 
 

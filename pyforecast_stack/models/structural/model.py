@@ -68,7 +68,7 @@ class Structural(Model):
     name: ClassVar[str] = "structural"
 
     n_forms: int = 256
-    powers: tuple[float, ...] = (0.0, 0.5)
+    powers: tuple[float, ...] = (0.0, 0.5, 1.0)
     window_size: int | None = None
     share_season: bool = True
     season_length: float | tuple[float, ...] | None = None

@@ -20,11 +20,11 @@ def learn_shared(steps: FloatArray, ends: IntArray, forms: Forms, ahead: int) ->
     from scipy.linalg import solve_toeplitz
 
     end = int(np.median(ends))
-    units = _units(steps)
+    scaled, units = _standardised(steps)
     together = (ends == end) & (units[:, 0] > 0)
     if together.sum() < max(_FEWEST_SERIES, len(steps) / 2):
         return None
-    scaled = steps[together] / units[together]
+    scaled = scaled[together]
     mean = average(np.clip(scaled, -4, 4), axis=0)
     mean = mean[~np.isnan(mean)]
     if not mean.any():
@@ -59,9 +59,9 @@ def shared_steps(
     A series that ends earlier gets none, since the season was learned from after its origin.
     """
     back = (shared["end"] - ends)[:, None] + np.arange(-h, steps.shape[1])
-    units = _units(steps)
+    scaled, units = _standardised(steps)
     mean = _at(shared["mean"], back[:, h:])
-    loadings, precisions = _loadings(ratio(steps, units), mean)
+    loadings, precisions = _loadings(scaled, mean)
     trust = shared["variance"] * precisions / (1 + shared["variance"] * precisions)
     loadings = shared["centre"] + trust * np.nan_to_num(loadings - shared["centre"])
     cycles = np.ceil(np.maximum(-shared["ahead"] - back, 0) / period)
@@ -69,8 +69,11 @@ def shared_steps(
     return np.where((ends >= shared["end"])[:, None], units * loadings[:, None] * season, 0.0)
 
 
-def _units(steps: FloatArray) -> FloatArray:
-    return np.sqrt(np.pi / 2) * np.nan_to_num(average(np.abs(steps)))[:, None]
+def _standardised(steps: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The steps less their drift, in units of a robust deviation; and those units."""
+    centred = steps - average(steps)[:, None]
+    units = np.sqrt(np.pi / 2) * np.nan_to_num(average(np.abs(centred)))[:, None]
+    return ratio(centred, units), units
 
 
 def _loadings(scaled: FloatArray, mean: FloatArray) -> tuple[FloatArray, FloatArray]:
