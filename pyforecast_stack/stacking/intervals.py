@@ -82,8 +82,10 @@ def reaches(
         width = scale[:, :, None] * quantiles * normal_quantiles(levels) / normal_quantiles(shown)
         # Real errors are more peaked than normal ones, with longer tails, much as Student's t5.
         guess, trust = below * (0.68 + 0.21 * normal_quantiles(levels)), calibration["trust"]
-        below = trust * width * (1 - upward) + (1 - trust) * guess
-        above = trust * width * upward + (1 - trust) * guess
+        below, above = (
+            np.maximum(width * side, guess / 20) ** trust * guess ** (1 - trust)
+            for side in (1 - upward, upward)
+        )
     return below, above
 
 
