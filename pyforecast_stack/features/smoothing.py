@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.data.seasonality import seasonal_indices
 from pyforecast_stack.features.compiled import dot, kernel
 
 _LONGEST_PERIOD = 24
@@ -69,14 +70,7 @@ def _initial_season(x: FloatArray, period: int) -> FloatArray:
         design = np.column_stack([np.ones(len(x)), times, np.sin(angles), np.cos(angles)])
         line = np.linalg.lstsq(design, x, rcond=1e-10)[0]
         return x - line[0] - line[1] * times
-    window = np.full(period | 1, 1 / period)
-    if period % 2 == 0:
-        window[0] = window[-1] = 0.5 / period
-    half = period // 2
-    detrended = x[half:-half] - np.convolve(x, window, mode="valid")
-    phases = times % period
-    figure = np.bincount(phases[half:-half], detrended) / np.bincount(phases[half:-half])
-    return (figure - figure.sum() / period)[phases]
+    return np.resize(seasonal_indices(x, period, additive=True), len(x))
 
 
 @kernel("f8, f8, f8, f8, i8, vector")
