@@ -24,6 +24,8 @@ _MOST_ERRORS = 300_000
 # In units of independent errors: what the prior width, and a zero coefficient, are each worth.
 _PRIOR_WORTH = 15.0
 _RIDGE = 20.0
+# A longer window holds several shocks.
+_STEPS_OF_A_SHOCK = 48
 
 
 def calibrate(hints: Hints, errors: FloatArray, windows: IntArray) -> State:
@@ -96,7 +98,8 @@ def _independence(relative: FloatArray, windows: IntArray) -> float:
         clipped = np.clip(relative[windows == window], -3, 3)
         share = ratio(average(average(clipped, axis=0) ** 2), average(clipped.ravel() ** 2))
         shared.append(max(float(np.nan_to_num(share)) - 1 / len(clipped), 0))
-    return float(max(1 / (1 + 7 * np.mean(shared) / len(shared)), 0.3))
+    shocks = len(shared) * max(1, relative.shape[1] / _STEPS_OF_A_SHOCK)
+    return float(max(1 / (1 + 7 * np.mean(shared) / shocks), 0.3))
 
 
 def _fit_scale(terms: FloatArray, sizes: FloatArray, ridge: float) -> FloatArray:
