@@ -69,7 +69,7 @@ def predict_all(jobs: Sequence[Job], run: Run) -> list[Forecasts]:
     for place, (model, state, panel, request) in enumerate(jobs):
         if model.uses_regressors and panel.regressors is not None:
             _check_future(model, panel)
-        if isinstance(model, LocalModel) and _FAILED not in state:
+        if isinstance(model, LocalModel) and not model.trivial and _FAILED not in state:
             local[place] = LocalJob(model.settle(state), panel, request)
     done = dict(zip(local, forecast_locally(list(local.values()), run), strict=True))
     return [done.get(place) or _predict(job, run) for place, job in enumerate(jobs)]
@@ -126,14 +126,21 @@ def _predict(job: Job, run: Run) -> Forecasts:
 def _predict_once(job: Job, run: Run) -> Forecasts:
     """A stack asks for the same forecasts to weigh, assess and explain its members."""
     model, state, panel, request = job
-    if not model.caches_state:
+
+    def predict() -> Forecasts:
+        if isinstance(model, LocalModel):
+            return forecast_locally([LocalJob(model.settle(state), panel, request)], run)[0]
         return model.predict(state, _as_taken(model, panel), request, run)
+
+    if not (model.caches_state or isinstance(model, LocalModel)):
+        return predict()  # It is made of other models' fits, which are kept already.
     seen = (panel.fingerprint, panel.numbers, panel.trained_as, panel.held_out)
-    key = digest("predict", model.label, id(state), *seen, request.h, request.levels, run.fallback)
+    asked = (request.h, request.levels, run.fallback)
+    key = digest("predict", describe(model), id(state) if state else None, *seen, *asked)
     kept = run.memory.get(key)
     if kept is None or (request.fitted and not kept.job.request.fitted):
         first = len(run.notes)
-        forecasts = model.predict(state, _as_taken(model, panel), request, run)
+        forecasts = predict()
         kept = run.memory[key] = _Kept(job, forecasts, run.notes[first:])
     else:
         run.notes += kept.notes

@@ -5,6 +5,8 @@ from __future__ import annotations
 import time
 from dataclasses import replace
 
+import numpy as np
+
 from pyforecast_stack.data.panel import Panel
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.models.base import LocalModel, Request
@@ -13,7 +15,7 @@ from pyforecast_stack.models.dhr import DHR
 from pyforecast_stack.models.fitting import forecast_all
 from pyforecast_stack.models.networks.mlp import MLP
 from pyforecast_stack.models.simple import Naive2, SeasonalAverage
-from pyforecast_stack.models.structural import Structural
+from pyforecast_stack.models.structural.model import LEARNED_SERIES, Structural
 from pyforecast_stack.models.windows import sample_series, validation_windows
 from pyforecast_stack.presets.pool import Entry
 
@@ -30,7 +32,8 @@ _R_START_SECONDS = 3.0
 _LEAST_MLP_SECONDS = 5.0
 _LEAST_LIGHTGBM_SECONDS = 2.5
 # What the stack itself spends on each value that it forecasts: combining, intervals and tables.
-_VALUE_SECONDS = 6e-6
+_VALUE_SECONDS = 5e-6
+_TRIVIAL_SECONDS = 5e-5
 
 
 def has_room(pool: list[Entry], panel: Panel, fits: int, limit: float, run: Run) -> bool:
@@ -51,21 +54,19 @@ def within_time(pool: list[Entry], panel: Panel, h: int, limit: float, run: Run)
         return end - time.monotonic()
 
     for entry in pool:
-        if isinstance(entry.model, Structural) and room() > _IMPORT_SECONDS:
-            each = _seconds_per_form(entry.model, panel, h, run)
-            forms = entry.model.n_forms
-            while forms > _FEWEST_FORMS and forms * each > _STRUCTURAL_SHARE * room():
-                forms //= 2
-            if forms * each < room():
-                kept[entry.model.label] = replace(entry, model=replace(entry.model, n_forms=forms))
-                end -= forms * each
+        # On a large panel, its cheapest setting costs less than any baseline.
+        worth_importing = room() > _IMPORT_SECONDS or len(panel) > 5 * _TIMED_SERIES
+        if isinstance(entry.model, Structural) and worth_importing:
+            model, cost = _cut_down(entry.model, panel, h, _STRUCTURAL_SHARE * room(), run)
+            kept[model.label] = replace(entry, model=model)
+            end -= cost
     reserved = _LEARNERS_SHARE * room()
     if not _share_out(pool, panel, reserved / 2, run):
         reserved = 0.0
     for entry in pool:
         if isinstance(entry.model, LocalModel):
             cost = _local_seconds(entry, panel, h, room() - reserved, run)
-            if cost <= max(room() - reserved, 0):
+            if cost <= max(room() - reserved, 0.05):
                 kept[entry.model.label] = entry
                 end -= cost
     kept |= {entry.model.label: entry for entry in _share_out(pool, panel, room() / 2, run)}
@@ -79,19 +80,30 @@ def _end(limit: float, run: Run) -> float:
     return start + _PLANNED_SHARE * limit / run.parts
 
 
-def _seconds_per_form(model: Structural, panel: Panel, h: int, run: Run) -> float:
-    """What a form adds to forecasting the panel twice, from timing a few on a sample."""
+def _cut_down(
+    model: Structural, panel: Panel, h: int, seconds: float, run: Run
+) -> tuple[Structural, float]:
+    """With as many forms as can forecast the panel twice in `seconds`, and what they will take."""
     trial, sample = run.quietly(), sample_series(panel, _TIMED_SERIES)
-    forecast_all([replace(model, n_forms=2)], [sample_series(sample, 1)], Request(h), trial)
+    least = replace(model, n_forms=_FEWEST_FORMS, powers=(float(np.median(model.powers)),))
+    forecast_all([replace(least, n_forms=2)], [sample_series(sample, 1)], Request(h), trial)
     started = time.monotonic()
-    forecast_all([replace(model, n_forms=_FEWEST_FORMS)], [sample], Request(h), trial)
-    return 2 * (time.monotonic() - started) / _FEWEST_FORMS * len(panel) / len(sample)
+    forecast_all([least], [sample], Request(h), trial)
+    # Learning and forecasting each take a pass over the series, but learning sees only a sample.
+    passes = (len(panel) + min(len(panel), LEARNED_SERIES)) / len(sample)
+    cheapest = (time.monotonic() - started) * passes
+    forms, each = model.n_forms, cheapest * len(model.powers) / _FEWEST_FORMS
+    while forms >= _FEWEST_FORMS:
+        if forms * each <= seconds:
+            return replace(model, n_forms=forms), forms * each
+        forms //= 2
+    return least, cheapest
 
 
 def _local_seconds(entry: Entry, panel: Panel, h: int, room: float, run: Run) -> float:
     """Seconds for two fits to every series, from timing some that the stack needs anyway."""
     if getattr(entry.model, "trivial", False):
-        return 0.0
+        return 2 * _TRIVIAL_SECONDS * len(panel)
     guess = 2 * entry.seconds(panel) / min(run.threads, 2 * len(panel))
     if guess > room or room < _R_START_SECONDS:
         return float("inf")

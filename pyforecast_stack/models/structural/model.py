@@ -23,7 +23,7 @@ from pyforecast_stack.storage.trees import State
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
 
-_LEARNED_SERIES = 2000
+LEARNED_SERIES = 2000
 _SHORTEST_WINDOW = 120
 _LONGEST_WINDOW = 750
 _CYCLES = 4
@@ -99,7 +99,7 @@ class Structural(Model):
             "settings": draw_settings(self.n_forms),
             "shared": [None] * len(self.powers),
         }
-        sample = replace(sample_series(panel, _LEARNED_SERIES), future_regressors=None)
+        sample = replace(sample_series(panel, LEARNED_SERIES), future_regressors=None)
         logged, ahead = Logged.of(sample), h + int(max(periods, default=0)) + 1
         forms = build_forms(state["settings"], periods, state["window"] + ahead)
         likelihoods = []
