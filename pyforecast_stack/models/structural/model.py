@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
 
 LEARNED_SERIES = 2000
+# Fewer series would hardly move the prior, and learning it doubles the cost.
+_FEWEST_TEACHERS = 5
 _SHORTEST_WINDOW = 120
 _LONGEST_WINDOW = 750
 _CYCLES = 4
@@ -102,24 +104,24 @@ class Structural(Model):
         sample = replace(sample_series(panel, LEARNED_SERIES), future_regressors=None)
         logged, ahead = Logged.of(sample), h + int(max(periods, default=0)) + 1
         forms = build_forms(state["settings"], periods, state["window"] + ahead)
-        likelihoods = []
+        places = range(len(self.powers))
         with threadpool_limits(1):
-            for place in range(len(self.powers)):
-                if self.share_season and periods:
-                    past = self._steps(state, place, logged, 0).past
-                    state["shared"][place] = learn_shared(past, sample.ends, forms, ahead)
-                steps = self._steps(state, place, logged, 0)
-                found = posterior.log_likelihoods(steps.past, forms.whole)
-                likelihoods.append(found + steps.log_jacobian)
-            prior = posterior.learn_prior(np.vstack(likelihoods))
-        return state | {"prior": prior.reshape(len(self.powers), -1)}
+            for place in places if self.share_season and periods else ():
+                past = self._steps(state, place, logged, 0).past
+                state["shared"][place] = learn_shared(past, sample.ends, forms, ahead)
+            prior = np.full(len(places) * self.n_forms, 1 / (len(places) * self.n_forms))
+            if len(sample) >= _FEWEST_TEACHERS:
+                steps = self._all_steps(state, logged, 0)
+                found = posterior.log_likelihoods(steps.past, forms.whole) + steps.log_jacobian
+                prior = posterior.learn_prior(np.vstack(np.split(found, len(places), axis=1)))
+        return state | {"prior": prior.reshape(len(places), -1)}
 
     def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
         h = request.h
         forms = build_forms(state["settings"], state["periods"], state["window"] + h).whole
         mean, spread = np.empty((2, len(panel), h))
         with threadpool_limits(1):
-            for block in blocks(len(panel), 8 * (state["window"] + h)):
+            for block in blocks(len(panel), 8 * len(self.powers) * (state["window"] + h)):
                 logged = Logged.of(panel.take(block))
                 lower, mean[block], upper = map(logged.undo, self._logs(state, forms, logged, h))
                 spread[block] = (upper - lower) / 2
@@ -127,15 +129,20 @@ class Structural(Model):
 
     def _logs(self, state: State, forms: FloatArray, logged: Logged, h: int) -> FloatArray:
         """The forecasts on the log scale: a standard deviation lower, as they are, and higher."""
-        evidence, logs = [], []
-        for place, power in enumerate(self.powers):
-            steps = self._steps(state, place, logged, h)
-            found = posterior.forecast(steps.past, forms, state["prior"][place], h)
-            evidence.append(found.evidence + steps.log_jacobian)
-            reach = np.multiply.outer([-1, 0, 1], np.sqrt(found.variance))
-            logs.append(logged.from_power(steps.last + steps.known + found.mean + reach, power))
+        steps, count = self._all_steps(state, logged, h), len(self.powers)
+        prior = np.repeat(state["prior"].T, len(logged.panel), axis=1)
+        found = posterior.forecast(steps.past, forms, prior, h)
+        reach = np.multiply.outer([-1, 0, 1], np.sqrt(found.variance))
+        parts = np.split(steps.last + steps.known + found.mean + reach, count, axis=1)
+        logs = [logged.from_power(*pair) for pair in zip(parts, self.powers, strict=True)]
+        evidence = (found.evidence + steps.log_jacobian).reshape(count, -1)
         weights = np.exp(evidence - np.logaddexp.reduce(evidence))
         return np.einsum("ps,pbsh->bsh", weights, logs)
+
+    def _all_steps(self, state: State, logged: Logged, h: int) -> _Steps:
+        """The series under one power after another, so that each form is factorised once."""
+        each = [self._steps(state, place, logged, h) for place in range(len(self.powers))]
+        return _Steps(*map(np.concatenate, zip(*each, strict=True)))
 
     def _steps(self, state: State, place: int, logged: Logged, h: int) -> _Steps:
         panel, power = logged.panel, self.powers[place]

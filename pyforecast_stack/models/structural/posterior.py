@@ -50,7 +50,7 @@ def learn_prior(likelihoods: FloatArray) -> FloatArray:
 
 
 def forecast(steps: FloatArray, covariances: FloatArray, prior: FloatArray, h: int) -> Posterior:
-    """The forms' forecasts, averaged with their posterior weights."""
+    """The forms' forecasts, averaged by posterior. `prior` may have a column for each series."""
     count, ahead = np.sum(~np.isnan(steps), axis=1), np.arange(1, h + 1)
     distances = ahead[:, None] + np.arange(steps.shape[1])
     evidence = np.full(len(steps), -np.inf)
