@@ -123,8 +123,10 @@ def main() -> None:
         "--scaling", type=int, nargs="+", metavar="SERIES", help="measure cost instead"
     )
     parser.add_argument("--time-limit", type=float, help="seconds for each call")
+    parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
     options = {"cache": given.cache, "n_jobs": given.jobs, "time_limit": given.time_limit}
+    options["seed"] = given.seed
     if given.scaling:
         show_scaling(given.scaling, given.data, options)
         return
