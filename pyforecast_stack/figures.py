@@ -35,13 +35,16 @@ def new_figure(
     return figure, axes
 
 
-def new_panels(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Any]]:
+def new_panels(
+    count: int, columns: int, size: tuple[float, float], margin: tuple[float, float] = (0.0, 0.0)
+) -> tuple[Figure, list[Any]]:
     """As `new_figure`, for `count` panels of one `size` in up to `columns` columns."""
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure, axes = new_figure(rows, columns, (size[0] * columns, size[1] * rows))
+    whole = (margin[0] + size[0] * columns, margin[1] + size[1] * rows)
+    figure, axes = new_figure(rows, columns, whole)
     for unused in axes[count:]:
-        unused.remove()
+        unused.set_visible(False)
     return figure, axes[:count]
 
 

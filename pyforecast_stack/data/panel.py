@@ -138,6 +138,7 @@ class Panel:
 
     @cached_property
     def _filled(self) -> Panel | None:
+        """None without gaps, since a panel that held itself would not be freed promptly."""
         gaps = np.flatnonzero(np.isnan(self.values))
         if not len(gaps):
             return None

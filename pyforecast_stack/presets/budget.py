@@ -34,6 +34,8 @@ _LEAST_LIGHTGBM_SECONDS = 2.5
 # What the stack itself spends on each value that it forecasts: combining, intervals and tables.
 _VALUE_SECONDS = 5e-6
 _TRIVIAL_SECONDS = 5e-5
+# A member this cheap stays even when no time is left.
+_NEGLIGIBLE_SECONDS = 0.05
 
 
 def has_room(pool: list[Entry], panel: Panel, fits: int, limit: float, run: Run) -> bool:
@@ -66,7 +68,7 @@ def within_time(pool: list[Entry], panel: Panel, h: int, limit: float, run: Run)
     for entry in pool:
         if isinstance(entry.model, LocalModel):
             cost = _local_seconds(entry, panel, h, room() - reserved, run)
-            if cost <= max(room() - reserved, 0.05):
+            if cost <= max(room() - reserved, _NEGLIGIBLE_SECONDS):
                 kept[entry.model.label] = entry
                 end -= cost
     kept |= {entry.model.label: entry for entry in _share_out(pool, panel, room() / 2, run)}

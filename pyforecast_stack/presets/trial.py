@@ -36,17 +36,18 @@ def earning_weight(pool: list[Entry], panel: Panel, h: int, fits: int, run: Run)
     cheap = [entry for entry in pool if entry not in costly]
     if not (costly and cheap and (windows := validation_windows(panel, h, 1))):
         return pool
+    combiner = combiner_for(cheap, panel)
 
     def earns(entry: Entry) -> bool:
-        size = np.clip(len(panel) * _TRIAL_SECONDS / entry.seconds(panel), *_TRIAL_SERIES)
+        seconds = entry.seconds(panel)
+        size = np.clip(len(panel) * _TRIAL_SECONDS / seconds, *_TRIAL_SERIES)
         others, own = (_validate(one, windows[0], int(size), run) for one in (cheap, [entry]))
-        combiner = combiner_for(cheap, panel)
         without = combiner.combine(combiner.learn(others, run), others)[:, :, None]
         blends = without + _TRIED_SHARES * (own.forecasts - without)
         before, after = (others.errors(combiner.loss, one) for one in (without, blends))
         gains = (before - after) / (before.mean() or 1.0)
         sure = gains.mean(axis=0) - 2 * gains.std(axis=0) / np.sqrt(len(gains))
-        least = _LEAST_GAIN * (1 + np.log10(fits * entry.seconds(panel) / _COSTLY_SECONDS))
+        least = _LEAST_GAIN * (1 + np.log10(fits * seconds / _COSTLY_SECONDS))
         return bool(np.any((sure > 0) & (gains.mean(axis=0) > least)))
 
     return [entry for entry in pool if entry in cheap or earns(entry)]

@@ -14,7 +14,7 @@ from pyforecast_stack.data.dataset import to_dataset
 from pyforecast_stack.data.frames import to_pandas
 from pyforecast_stack.errors import InputError
 from pyforecast_stack.evaluation.cases import interval_levels, model_columns
-from pyforecast_stack.figures import COLOURS, INK, new_figure, plain
+from pyforecast_stack.figures import COLOURS, INK, new_figure, new_panels, plain
 
 _MOST_SERIES = 6
 
@@ -40,10 +40,8 @@ def plot_forecast(
     dataset = to_dataset(df, regressors=())
     ids = list(table["unique_id"].unique()[:_MOST_SERIES] if ids is None else np.ravel(ids))
     numbers = pd.Index(dataset.ids).get_indexer(ids)
-    columns = 1 if len(ids) < 3 else 2
-    rows = -(-len(ids) // columns)
-    figure, axes = new_figure(rows, columns, size=(6 + 2.5 * columns, 0.9 + 2.4 * rows))
-    for one, name, number in zip(axes, ids, numbers, strict=False):
+    figure, axes = new_panels(len(ids), 1 if len(ids) < 3 else 2, (2.5, 2.4), margin=(6.0, 0.9))
+    for one, name, number in zip(axes, ids, numbers, strict=True):
         ahead = table[table["unique_id"] == name]
         if number < 0 or ahead.empty:
             raise InputError(f"There is no series '{name}' in both tables. Check `ids=`.")
@@ -62,8 +60,6 @@ def plot_forecast(
             one.xaxis.set(
                 major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator)
             )
-    for unused in axes[len(ids) :]:
-        unused.set_visible(False)
     entries = dict(zip(*axes[0].get_legend_handles_labels()[::-1], strict=True))
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=6, frameon=False)
     return figure

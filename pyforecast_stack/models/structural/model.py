@@ -101,7 +101,7 @@ class Structural(Model):
             "settings": draw_settings(self.n_forms),
             "shared": [None] * len(self.powers),
         }
-        sample = replace(sample_series(panel, LEARNED_SERIES), future_regressors=None)
+        sample = sample_series(panel, LEARNED_SERIES)
         logged, ahead = Logged.of(sample), h + int(max(periods, default=0)) + 1
         forms = build_forms(state["settings"], periods, state["window"] + ahead)
         places = range(len(self.powers))
