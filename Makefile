@@ -15,7 +15,7 @@ demo: .venv/demo
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
-	PYTHONPATH=.venv/oldest $(BIN)/pytest tests/data tests/evaluation/test_scores.py -k "not nn5 and not m4"
+	PYTHONPATH=.venv/oldest $(BIN)/pytest tests/files tests/evaluation/test_scores.py -k "not nn5 and not m4"
 
 lint: .venv/dev
 	$(BIN)/ruff check .

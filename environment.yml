@@ -26,6 +26,7 @@ dependencies:
   - pandas>=2.2
   - pyarrow>=15
   - python-calamine>=0.3
+  - rdata>=0.11
   - rich>=13
   - scikit-learn>=1.5
   - scipy>=1.12

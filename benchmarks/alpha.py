@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import pyforecast_stack as pfs
 from benchmarks.datasets import data_folder
 from benchmarks.harness import arguments, measure, show
-from pyforecast_stack import metrics
+from pyforecast_stack.core import metrics
 
 ORIGINS = 30
 MEASURES = ("mse", "mae", "rmse")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.datasets import data_folder
 from benchmarks.harness import arguments, measure, show
-from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.features.extract import feature_matrix, feature_names
 from pyforecast_stack.features.names import SMOOTHING

@@ -18,8 +18,8 @@ import pyarrow as pa
 from pyarrow import csv
 
 from benchmarks.harness import arguments, peak_gigabytes, show
-from pyforecast_stack.data.dataset import to_dataset
-from pyforecast_stack.data.reading import read_series
+from pyforecast_stack.files.reading import read_series
+from pyforecast_stack.tables.dataset import to_dataset
 
 LENGTH = 100
 READERS = {

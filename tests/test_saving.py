@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import pyforecast_stack as pfs
-from pyforecast_stack.storage.trees import flatten, unflatten
+from pyforecast_stack.core.trees import flatten, unflatten
 from tests.samples import panel
 
 KEPT = sorted((Path(__file__).parent / "saved").glob("*/*.pfs"))

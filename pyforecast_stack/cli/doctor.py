@@ -7,7 +7,7 @@ import platform
 
 import typer
 
-from pyforecast_stack.errors import SetupError
+from pyforecast_stack.core.errors import SetupError
 from pyforecast_stack.rbridge.remedies import remedy
 from pyforecast_stack.version import __version__
 
@@ -16,7 +16,7 @@ _OPTIONAL = {"tsfeatures": 'only for engine="r" features', "smooth": "only to si
 
 def doctor() -> None:
     """Start a worker, name the R that it finds, and say how to mend what is missing."""
-    from pyforecast_stack.api import train
+    from pyforecast_stack.api.calls import train
     from pyforecast_stack.execution.run import Run
 
     _show("pyforecast-stack", __version__)

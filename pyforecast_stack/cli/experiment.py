@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from pyforecast_stack.cli import options
-from pyforecast_stack.errors import FitError
+from pyforecast_stack.core.errors import FitError
 
 app = typer.Typer(no_args_is_help=True, help="Backtest many settings of models, and compare them.")
 
@@ -26,8 +26,8 @@ def run(
     progress: options.Progress = None,
 ) -> None:
     """Backtest each setting that has not finished yet, and list the runs, the best first."""
-    from pyforecast_stack.data.writing import check_writable
     from pyforecast_stack.experiments.runner import run_experiment
+    from pyforecast_stack.files.writing import check_writable
 
     check_writable(output, [file], table=True)
     table = run_experiment(
@@ -54,15 +54,15 @@ def analyze(
     output: options.Output = None,
 ) -> None:
     """List the runs of a folder, the best first."""
-    from pyforecast_stack.data.writing import check_writable
     from pyforecast_stack.experiments.analysis import analyze_runs
+    from pyforecast_stack.files.writing import check_writable
 
     check_writable(output, table=True)
     _show(analyze_runs(folder, parameters or None, metrics=metrics, plot=plot), output)
 
 
 def _show(table: Any, output: Path | None) -> None:
-    from pyforecast_stack.data.writing import write_table
+    from pyforecast_stack.files.writing import write_table
 
     write_table(table, output)
     winners = table[table["rank"].notna()].drop_duplicates("problem")

@@ -30,8 +30,8 @@ def features(
     progress: options.Progress = None,
 ) -> None:
     """Describe every series of a file by its features, one row each."""
-    from pyforecast_stack.data.writing import check_writable, write_table
     from pyforecast_stack.features.table import extract_features
+    from pyforecast_stack.files.writing import check_writable, write_table
 
     feature_names(feature_set)
     check_engine(engine)

@@ -11,11 +11,11 @@ import typer
 
 from pyforecast_stack.cli import options
 from pyforecast_stack.cli.reading import ReadFlags, read_input, respell, with_read_options
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
 
 if TYPE_CHECKING:
-    from pyforecast_stack.data.dataset import Dataset
     from pyforecast_stack.execution.run import Run
+    from pyforecast_stack.tables.dataset import Dataset
 
 Horizon = typer.Option("--horizon", "-h", metavar="STEPS", help="How far to forecast.")
 
@@ -39,10 +39,10 @@ def forecast(
     ] = None,
 ) -> None:
     """Forecast every series of a file. The model is auto unless one is named."""
-    from pyforecast_stack import api, saving
-    from pyforecast_stack.data.limits import check_horizon
-    from pyforecast_stack.data.writing import write_table
+    from pyforecast_stack.api import calls, saving
+    from pyforecast_stack.core.limits import check_horizon
     from pyforecast_stack.execution.run import Run
+    from pyforecast_stack.files.writing import write_table
 
     _check_outputs([file, load, reading.given.get("X_df")], [output, diagnostics], [report, save])
     if load is None:
@@ -52,7 +52,7 @@ def forecast(
         models = _models(model or ["auto"], classifiers)
         data = read_input(file, reading)
         settings: Any = running | data.keywords
-        forecaster = api.train(data.df, horizon, models, level, data.X_df, settings)
+        forecaster = calls.train(data.df, horizon, models, level, data.X_df, settings)
         table = forecaster.predict()
     else:
         where = {name: running[name] for name in ("n_jobs", "executor", "cache", "progress")}
@@ -98,9 +98,9 @@ def backtest(
     diagnostics: options.Diagnostics = None,
 ) -> None:
     """Score models on the last values of each series: auto and snaive unless others are named."""
-    from pyforecast_stack import api
-    from pyforecast_stack.data.writing import write_table
+    from pyforecast_stack.api import calls
     from pyforecast_stack.evaluation.scores import check_request, score
+    from pyforecast_stack.files.writing import write_table
 
     _check_outputs([file], [output, forecasts, diagnostics], [report])
     metrics = metric or ["smape", "mase", *(["coverage", "msis"] if level else [])]
@@ -109,7 +109,7 @@ def backtest(
     models = _models(model or ["auto", "snaive"], classifiers)
     data = read_input(file, reading)
     settings: Any = running | data.keywords
-    done = api.run_backtest(data.df, horizon, models, n_windows, step_size, level, None, settings)
+    done = calls.run_backtest(data.df, horizon, models, n_windows, step_size, level, None, settings)
     if forecasts:
         write_table(done.table, forecasts)
     write_table(score(done.table, done.dataset, metrics, by=by), output)
@@ -129,7 +129,7 @@ def _read_as(trained: Dataset) -> dict[str, Any]:
 
 
 def _models(names: list[str], classifiers: Path | None) -> list[Any]:
-    from pyforecast_stack.models.names import as_models
+    from pyforecast_stack.stacking.names import as_models
 
     models: list[Any] = list(as_models(names))
     if classifiers and not any(model.name == "fets" for model in models):
@@ -139,7 +139,7 @@ def _models(names: list[str], classifiers: Path | None) -> list[Any]:
 
 
 def _check_outputs(inputs: list[Any], tables: list[Path | None], others: list[Path | None]) -> None:
-    from pyforecast_stack.data.writing import check_writable
+    from pyforecast_stack.files.writing import check_writable
 
     outputs = [path for path in tables + others if path is not None]
     for path in outputs:
@@ -149,8 +149,8 @@ def _check_outputs(inputs: list[Any], tables: list[Path | None], others: list[Pa
 
 
 def _finish(dataset: Dataset, run: Run, diagnostics: Path | None, written: list[Any]) -> None:
-    from pyforecast_stack.data.writing import write_table
     from pyforecast_stack.evaluation.diagnostics import diagnostics_table, summarise
+    from pyforecast_stack.files.writing import write_table
 
     sys.stdout.flush()
     if diagnostics:

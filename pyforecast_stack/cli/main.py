@@ -15,7 +15,7 @@ from pyforecast_stack.cli.features import features
 from pyforecast_stack.cli.forecast import backtest, forecast
 from pyforecast_stack.cli.reading import respell
 from pyforecast_stack.cli.train_fets import train_fets
-from pyforecast_stack.errors import ForecastError, InputError
+from pyforecast_stack.core.errors import ForecastError, InputError
 from pyforecast_stack.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)

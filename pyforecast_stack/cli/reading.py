@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from pyforecast_stack.cli.options import Command, with_flags
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
 
 # Keyword: (flag, type, what it takes, help)
 _FLAGS: dict[str, tuple[str, Any, str, str]] = {
@@ -78,8 +78,8 @@ def with_read_options(command: Command) -> Command:
 def read_input(file: str | Path, reading: ReadFlags) -> Input:
     """Read a file ("-" is standard input), and say on standard error what was understood."""
     # Imported here so that --help does not wait for pandas.
-    from pyforecast_stack.data.options import ReadOptions
-    from pyforecast_stack.data.reading import read, read_future
+    from pyforecast_stack.files.options import ReadOptions
+    from pyforecast_stack.files.reading import read, read_future
 
     given = dict(reading.given)
     season_length, future = given.pop("season_length", None), given.pop("X_df", None)

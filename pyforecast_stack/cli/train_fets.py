@@ -9,7 +9,7 @@ import typer
 
 from pyforecast_stack.cli import options
 from pyforecast_stack.cli.features import Engine
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
 
 
 def train_fets(
@@ -42,7 +42,7 @@ def train_fets(
     """Train fETS's classifiers on simulated series, and print their held-out scores."""
     import pandas as pd
 
-    from pyforecast_stack.data.writing import write_table
+    from pyforecast_stack.files.writing import write_table
     from pyforecast_stack.models.fets import simulation, training
 
     card = training.train_fets(

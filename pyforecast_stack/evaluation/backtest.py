@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.data.dataset import Dataset
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.model import Forecasts, Model, Request
+from pyforecast_stack.core.windows import Window, validation_windows
+from pyforecast_stack.execution.fitting import Job, learn, predict_all
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.models.base import Forecasts, Model, Request
-from pyforecast_stack.models.fitting import Job, learn, predict_all
-from pyforecast_stack.models.windows import Window, validation_windows
 from pyforecast_stack.stacking.assessment import assess, with_intervals
+from pyforecast_stack.tables.dataset import Dataset
 
 
 class Backtest(NamedTuple):

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pyforecast_stack.data.dataset import to_dataset
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.evaluation.cases import to_cases
 from pyforecast_stack.evaluation.scores import score
+from pyforecast_stack.tables.dataset import to_dataset
 
 Bands = Sequence[tuple[int, int]] | None
 

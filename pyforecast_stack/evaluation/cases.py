@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyforecast_stack.arrays import FloatArray, IntArray
-from pyforecast_stack.data.dataset import Dataset
-from pyforecast_stack.data.frames import to_pandas
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.tables.dataset import Dataset
+from pyforecast_stack.tables.frames import to_pandas
 
 _KEYS = ("unique_id", "ds", "cutoff", "y")
 _BOUND = re.compile(r"(.+)-(lo|hi)-([\d.]+)")

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from pyforecast_stack.data.dataset import Dataset
-from pyforecast_stack.errors import ForecastError, ForecastWarning
+from pyforecast_stack.core.errors import ForecastError, ForecastWarning
 from pyforecast_stack.execution.run import Note
+from pyforecast_stack.tables.dataset import Dataset
 
 #: Kinds of note that record an ordinary choice, and raise no warning.
 _INFORMATION = frozenset({"assumed", "chosen", "engine", "no season", "regressors", "season"})

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.data.dataset import to_dataset
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.metrics import average, ratio
 from pyforecast_stack.evaluation.bands import Bands, named_bands
 from pyforecast_stack.evaluation.cases import to_cases
-from pyforecast_stack.metrics import average, ratio
+from pyforecast_stack.tables.dataset import to_dataset
 
 
 def diebold_mariano(

@@ -10,19 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.data.dataset import to_dataset
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.model import Request
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.execution.local import LocalJob, forecast_locally
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.features.extract import feature_matrix, feature_period
-from pyforecast_stack.models.base import Request
 from pyforecast_stack.models.baselines import ETS
 from pyforecast_stack.models.fets import simulation
 from pyforecast_stack.models.fets.classifiers import load
 from pyforecast_stack.models.fets.examples import choose_forms, classification_scores, make_examples
 from pyforecast_stack.models.fets.forms import FORMS, LONGEST_PERIOD
-from pyforecast_stack.models.local import LocalJob, forecast_locally
+from pyforecast_stack.tables.dataset import to_dataset
 
 _FEWEST_POINTS = 10
 

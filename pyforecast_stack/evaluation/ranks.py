@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyforecast_stack.data.frames import is_polars, to_pandas
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.tables.frames import is_polars, to_pandas
 
 
 @dataclass(frozen=True, eq=False)

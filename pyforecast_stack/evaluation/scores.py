@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyforecast_stack import metrics as measures
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.data.dataset import Dataset, to_dataset
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core import metrics as measures
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.model import Request
 from pyforecast_stack.evaluation.cases import Cases, to_cases
+from pyforecast_stack.execution.fitting import forecast_all
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.models.base import Request
-from pyforecast_stack.models.fitting import forecast_all
 from pyforecast_stack.models.simple import Naive2
+from pyforecast_stack.tables.dataset import Dataset, to_dataset
 
 _PLAIN = ("smape", "smape_suilin", "mae", "mse", "rmse", "rrse", "mape", "r2")
 _POOLED = ("rmse", "rrse", "r2")

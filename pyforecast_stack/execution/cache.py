@@ -6,9 +6,9 @@ import os
 import zlib
 from pathlib import Path
 
-from pyforecast_stack.data.atomic import atomic_path
-from pyforecast_stack.errors import InputError
-from pyforecast_stack.storage.trees import State, flatten, unflatten
+from pyforecast_stack.core.atomic import atomic_path
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.trees import State, flatten, unflatten
 
 _FORMAT = "v1"
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Generator, Hashable, Iterable
 from typing import Any, Protocol
 
-from pyforecast_stack.errors import InputError, SetupError
+from pyforecast_stack.core.errors import InputError, SetupError
 from pyforecast_stack.execution.failure import Failure
 from pyforecast_stack.execution.pool import ProcessPool
 from pyforecast_stack.execution.worker import in_worker

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from pyforecast_stack.errors import FitError, ForecastError, InputError, SetupError
+from pyforecast_stack.core.errors import FitError, ForecastError, InputError, SetupError
 
 
 @dataclass(frozen=True)

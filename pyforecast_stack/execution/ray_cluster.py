@@ -12,7 +12,7 @@ from typing import Any
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
-from pyforecast_stack.errors import InputError, SetupError
+from pyforecast_stack.core.errors import InputError, SetupError
 
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _CONNECT_SECONDS = 10

@@ -12,7 +12,7 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pyforecast_stack.errors import SetupError
+from pyforecast_stack.core.errors import SetupError
 from pyforecast_stack.execution.failure import Failure
 from pyforecast_stack.execution.pool import ProcessPool
 from pyforecast_stack.execution.worker import untimed

@@ -15,15 +15,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.errors import InputError, SetupError
+from pyforecast_stack.core.errors import InputError, SetupError
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.trees import State, digest
 from pyforecast_stack.execution.cache import Cache
 from pyforecast_stack.execution.executors import Executor, choose_executor, count_jobs
 from pyforecast_stack.execution.failure import Failure
 from pyforecast_stack.execution.progress import progress_bar
 from pyforecast_stack.execution.worker import untimed
 from pyforecast_stack.rbridge import session
-from pyforecast_stack.storage.trees import State, digest
 from pyforecast_stack.version import __version__
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from pyforecast_stack.errors import ForecastWarning, InputError
+from pyforecast_stack.core.errors import ForecastWarning, InputError
 from pyforecast_stack.experiments.building import refuse_unknown
 from pyforecast_stack.experiments.folders import Record, find_runs
 from pyforecast_stack.experiments.scoring import loss

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from pyforecast_stack.errors import InputError, did_you_mean
+from pyforecast_stack.core.errors import InputError, did_you_mean
+from pyforecast_stack.core.model import Model
+from pyforecast_stack.core.parameters import rebuild
 from pyforecast_stack.exports import COMBINER_NAMES, HOMES, MODEL_NAMES, public
-from pyforecast_stack.models.base import Model
 from pyforecast_stack.stacking.combiner import Combiner
-from pyforecast_stack.storage.parameters import rebuild
 
 
 def build(node: Any, key: str = "model") -> Any:

@@ -11,16 +11,16 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from pyforecast_stack.data.dataset import Dataset, to_dataset
-from pyforecast_stack.data.options import ReadOptions
-from pyforecast_stack.data.reading import read_series
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.model import check_levels
+from pyforecast_stack.core.parameters import Parameters
+from pyforecast_stack.core.trees import digest
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.experiments.building import check_names, refuse_unknown
 from pyforecast_stack.experiments.scoring import check_metrics
-from pyforecast_stack.models.base import check_levels
-from pyforecast_stack.storage.parameters import Parameters
-from pyforecast_stack.storage.trees import digest
+from pyforecast_stack.files.options import ReadOptions
+from pyforecast_stack.files.reading import read_series
+from pyforecast_stack.tables.dataset import Dataset, to_dataset
 
 _KEYS = ["folder", "keep", "exclude_runs", "data", "backtest", "model", "exclude", "search"]
 _DATA = ["path", "season_length", "covariates", *(field.name for field in fields(ReadOptions))]

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from pyforecast_stack.data.atomic import atomic_path
-from pyforecast_stack.errors import InputError
-from pyforecast_stack.storage.parameters import describe
-from pyforecast_stack.storage.trees import digest
+from pyforecast_stack.core.atomic import atomic_path
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.parameters import describe
+from pyforecast_stack.core.trees import digest
 
 FORMAT = 1
 RECORD = "run.json"

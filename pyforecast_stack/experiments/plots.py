@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pyforecast_stack.data.atomic import atomic_path
-from pyforecast_stack.errors import InputError
-from pyforecast_stack.figures import COLOURS, INK, new_panels
+from pyforecast_stack.core.atomic import atomic_path
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.figures import COLOURS, INK, new_panels
 
 _MOST_SERIES = 6
 _MOST_BOXES = 10

@@ -13,16 +13,16 @@ from typing import Any
 
 import pandas as pd
 
-from pyforecast_stack.errors import ForecastWarning, InputError
+from pyforecast_stack.core.errors import ForecastWarning, InputError
 from pyforecast_stack.execution.failure import Failure
 from pyforecast_stack.execution.run import Run
+from pyforecast_stack.execution.tuning import quiet_study
 from pyforecast_stack.experiments import folders, space
 from pyforecast_stack.experiments.analysis import runs_table
 from pyforecast_stack.experiments.definition import Experiment, Problem, Search, read_experiment
 from pyforecast_stack.experiments.folders import Record
 from pyforecast_stack.experiments.scoring import loss
 from pyforecast_stack.experiments.trial import Outcome, Trial, failed, run_trial
-from pyforecast_stack.models.tuning import quiet_study
 
 
 def run_experiment(

@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from pyforecast_stack.data.dataset import Dataset
-from pyforecast_stack.data.frames import to_pandas
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.evaluation.scores import METRICS, score
+from pyforecast_stack.tables.dataset import Dataset
+from pyforecast_stack.tables.frames import to_pandas
 
 _OF_INTERVALS = ("msis", "coverage")
 

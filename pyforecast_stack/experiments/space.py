@@ -11,7 +11,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
 
 #: A model's ``name`` and one value for each parameter that is given.
 Setting = dict[str, Any]

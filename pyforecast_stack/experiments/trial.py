@@ -16,8 +16,8 @@ from functools import cache
 from importlib import metadata
 from typing import Any, NamedTuple
 
-from pyforecast_stack.data.frames import to_pandas
-from pyforecast_stack.errors import FitError
+from pyforecast_stack.core.errors import FitError
+from pyforecast_stack.core.model import Model, Request
 from pyforecast_stack.evaluation.backtest import backtest
 from pyforecast_stack.evaluation.cases import to_cases
 from pyforecast_stack.evaluation.diagnostics import (
@@ -28,14 +28,14 @@ from pyforecast_stack.evaluation.diagnostics import (
 )
 from pyforecast_stack.execution.executors import NESTED
 from pyforecast_stack.execution.failure import Failure
+from pyforecast_stack.execution.local import FALLBACK_KINDS
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.experiments.building import build
 from pyforecast_stack.experiments.definition import Problem, as_keys
 from pyforecast_stack.experiments.folders import Record
 from pyforecast_stack.experiments.scoring import all_scores
 from pyforecast_stack.experiments.space import Setting
-from pyforecast_stack.models.base import Model, Request
-from pyforecast_stack.models.local import FALLBACK_KINDS
+from pyforecast_stack.tables.frames import to_pandas
 from pyforecast_stack.version import __version__
 
 _LIBRARIES = ("numpy", "pandas", "scipy", "scikit-learn", "lightgbm", "jax", "optuna")

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.features.compiled import dot, kernel, mean_and_variance
 
 # On the standardised scale, anything flatter is rounding error.

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.core.arrays import FloatArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

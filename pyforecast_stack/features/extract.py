@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.errors import SetupError
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.errors import SetupError
+from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.execution.failure import Failure
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.features.names import CATCH22, check_engine, feature_names

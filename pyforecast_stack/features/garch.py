@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.features.compiled import dot, kernel, mean_and_variance
 
 _INFEASIBLE = 1e10

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.features.compiled import dot, kernel
 
 # Predictions are exact from this many past values; older ones enter through their mean.

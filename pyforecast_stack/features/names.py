@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
 
 ENGINES = ("builtin", "r")
 

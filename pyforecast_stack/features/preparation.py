@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.core.arrays import FloatArray
 
 
 def varies(x: FloatArray) -> bool:

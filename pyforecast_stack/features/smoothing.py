@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.data.seasonality import seasonal_indices
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.seasonality import seasonal_indices
 from pyforecast_stack.features.compiled import dot, kernel
 
 _LONGEST_PERIOD = 24

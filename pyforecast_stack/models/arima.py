@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.models.baselines import CRITERIA, BoxCoxModel
 
 

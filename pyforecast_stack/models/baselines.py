@@ -10,9 +10,9 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-from pyforecast_stack.data.seasonality import is_seasonal
-from pyforecast_stack.errors import InputError
-from pyforecast_stack.models.base import Series, SeriesForecast
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.model import Series, SeriesForecast
+from pyforecast_stack.core.seasonality import is_seasonal
 from pyforecast_stack.models.r_model import RModel
 
 CRITERIA = (None, "aicc", "aic", "bic")

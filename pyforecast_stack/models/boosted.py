@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray, IntArray
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.errors import FitError, InputError
-from pyforecast_stack.metrics import average, median
-from pyforecast_stack.models import calendar_terms, scaling
-from pyforecast_stack.models.base import Forecasts, Model, Request, Table
-from pyforecast_stack.models.windows import blocks
-from pyforecast_stack.storage.trees import State
+from pyforecast_stack.core import calendar_terms
+from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.errors import FitError, InputError
+from pyforecast_stack.core.metrics import average, median
+from pyforecast_stack.core.model import Forecasts, Model, Request, Table
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.trees import State
+from pyforecast_stack.core.windows import blocks
+from pyforecast_stack.features import scaling
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pyforecast_stack.errors import InputError
-from pyforecast_stack.models.base import LocalModel, Series, SeriesForecast
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.model import LocalModel, Series, SeriesForecast
 from pyforecast_stack.models.r_model import RModel
 
 

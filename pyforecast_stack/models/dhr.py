@@ -7,15 +7,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.metrics import smape
+from pyforecast_stack.core.model import Request, Series, Table
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.trees import State
+from pyforecast_stack.core.windows import Window, sample_series, validation_windows
+from pyforecast_stack.execution.local import LocalJob, forecast_locally
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.metrics import smape
 from pyforecast_stack.models.arima import ArimaSearch
-from pyforecast_stack.models.base import Request, Series, Table
-from pyforecast_stack.models.local import LocalJob, forecast_locally
-from pyforecast_stack.models.windows import Window, sample_series, validation_windows
-from pyforecast_stack.storage.trees import State
 
 # A fit's cost grows with K, so the search climbs and stops when two rungs bring nothing.
 _LADDER = (1, 2, 3, 5, 7, 10, 15, 20, 25)

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray, IntArray
-from pyforecast_stack.errors import FitError, InputError
-from pyforecast_stack.metrics import average
-from pyforecast_stack.models import calendar_terms
-from pyforecast_stack.models.base import LocalModel, Series, SeriesForecast
+from pyforecast_stack.core import calendar_terms
+from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.errors import FitError, InputError
+from pyforecast_stack.core.metrics import average
+from pyforecast_stack.core.model import LocalModel, Series, SeriesForecast
 from pyforecast_stack.models.learners import check_learner, make_learner
 
 _LEAST_ROWS = 8

@@ -9,9 +9,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.errors import FitError
-from pyforecast_stack.models.base import LocalModel, Series, SeriesForecast
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.errors import FitError
+from pyforecast_stack.core.model import LocalModel, Series, SeriesForecast
 from pyforecast_stack.rbridge import session
 
 # all.equal()'s tolerance, by which forecast decides that a series is constant.

@@ -8,10 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.model import Model
+from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.models.base import Model
 from pyforecast_stack.presets.budget import has_room, within_time
 from pyforecast_stack.presets.pool import combiner_for, pick_pool
 from pyforecast_stack.presets.trial import costly_members, earning_weight

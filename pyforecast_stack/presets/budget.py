@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.core.model import LocalModel, Request
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.windows import sample_series, validation_windows
+from pyforecast_stack.execution.fitting import forecast_all
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.models.base import LocalModel, Request
 from pyforecast_stack.models.boosted import LightGBM
 from pyforecast_stack.models.dhr import DHR
-from pyforecast_stack.models.fitting import forecast_all
+from pyforecast_stack.models.gaussian_process.model import LEARNED_SERIES, Structural
 from pyforecast_stack.models.networks.mlp import MLP
 from pyforecast_stack.models.simple import Naive2, SeasonalAverage
-from pyforecast_stack.models.structural.model import LEARNED_SERIES, Structural
-from pyforecast_stack.models.windows import sample_series, validation_windows
 from pyforecast_stack.presets.pool import Entry
 
 _PLANNED_SHARE = 0.9

@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.core.calendar_terms import check_country
+from pyforecast_stack.core.model import Model
+from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.models.arima import ARIMA
-from pyforecast_stack.models.base import Model
 from pyforecast_stack.models.baselines import ETS, STLM, HoltWinters, Theta
-from pyforecast_stack.models.calendar_terms import check_country
 from pyforecast_stack.models.lags import LagRegression
 from pyforecast_stack.models.simple import SeasonalAverage
 from pyforecast_stack.stacking.fforma import FFORMA

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.core.model import Model
+from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.models.arima import ARIMA
-from pyforecast_stack.models.base import Model
 from pyforecast_stack.models.baselines import ETS, STLM, TBATS
 from pyforecast_stack.models.boosted import LightGBM
 from pyforecast_stack.models.dhr import DHR
+from pyforecast_stack.models.gaussian_process import Structural
 from pyforecast_stack.models.lags import LagRegression
 from pyforecast_stack.models.lesst import LESST
 from pyforecast_stack.models.networks.mlp import MLP
 from pyforecast_stack.models.simple import Croston, SeasonalAverage
-from pyforecast_stack.models.structural import Structural
 from pyforecast_stack.presets.papers import longest_usable_period, safe_theta
 from pyforecast_stack.stacking.greedy import Greedy
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.core.model import LocalModel, Request
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.windows import Window, sample_series, validation_windows
+from pyforecast_stack.execution.fitting import Job, learn, predict_all
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.models.base import LocalModel, Request
-from pyforecast_stack.models.fitting import Job, learn, predict_all
-from pyforecast_stack.models.windows import Window, sample_series, validation_windows
 from pyforecast_stack.presets.pool import Entry, combiner_for
 from pyforecast_stack.stacking.candidates import gather, join_windows
 from pyforecast_stack.stacking.combiner import Validation

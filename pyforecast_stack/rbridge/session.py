@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.errors import FitError, SetupError
+from pyforecast_stack.core.errors import FitError, SetupError
 from pyforecast_stack.rbridge.remedies import remedy
 
 _PACKAGE = Path(__file__).parent.parent

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
-from pyforecast_stack.data.frames import to_pandas
-from pyforecast_stack.errors import InputError
-from pyforecast_stack.figures import COLOURS, new_figure, plain
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.figures import COLOURS, new_figure, plain
+from pyforecast_stack.tables.frames import to_pandas
 
 if TYPE_CHECKING:
     from pyforecast_stack.evaluation.fets_analysis import Coverage

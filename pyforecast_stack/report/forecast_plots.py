@@ -10,11 +10,11 @@ import pandas as pd
 from matplotlib import dates
 from matplotlib.figure import Figure
 
-from pyforecast_stack.data.dataset import to_dataset
-from pyforecast_stack.data.frames import to_pandas
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.figures import COLOURS, INK, new_figure, new_panels, plain
 from pyforecast_stack.evaluation.cases import interval_levels, model_columns
-from pyforecast_stack.figures import COLOURS, INK, new_figure, new_panels, plain
+from pyforecast_stack.tables.dataset import to_dataset
+from pyforecast_stack.tables.frames import to_pandas
 
 _MOST_SERIES = 6
 

@@ -13,25 +13,25 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from pyforecast_stack.data.atomic import atomic_path
-from pyforecast_stack.data.dataset import Dataset
-from pyforecast_stack.data.frames import to_pandas
-from pyforecast_stack.errors import SetupError
+from pyforecast_stack.core.atomic import atomic_path
+from pyforecast_stack.core.errors import SetupError
+from pyforecast_stack.core.metrics import mae, naive_errors, ratio
+from pyforecast_stack.core.model import Table
 from pyforecast_stack.evaluation.cases import interval_levels, to_cases
 from pyforecast_stack.evaluation.diagnostics import deserving_warning
 from pyforecast_stack.evaluation.scores import score
+from pyforecast_stack.execution import fitting
+from pyforecast_stack.execution.fallback import fallback_panel
 from pyforecast_stack.execution.run import Note, Run
-from pyforecast_stack.metrics import mae, naive_errors, ratio
-from pyforecast_stack.models import fitting
-from pyforecast_stack.models.base import Table
-from pyforecast_stack.models.simple import fallback_panel
 from pyforecast_stack.report.series_list import pack_series
 from pyforecast_stack.stacking.assessment import CHECKED_LEVELS
+from pyforecast_stack.tables.dataset import Dataset
+from pyforecast_stack.tables.frames import to_pandas
 from pyforecast_stack.version import __version__
 
 if TYPE_CHECKING:
+    from pyforecast_stack.api.forecaster import Forecaster
     from pyforecast_stack.evaluation.backtest import Backtest
-    from pyforecast_stack.forecaster import Forecaster
 
 PathLike = str | os.PathLike[str]
 _NAIVE = "seasonal naive"

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pyforecast_stack.data.frames import to_pandas
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.figures import COLOURS, new_figure, plain
 from pyforecast_stack.evaluation.ranks import compare_with_best, errors_by_model
-from pyforecast_stack.figures import COLOURS, new_figure, plain
 from pyforecast_stack.report.forecast_plots import draw_boxes
+from pyforecast_stack.tables.frames import to_pandas
 
 
 def plot_errors_by_step(scores: Any) -> Figure:

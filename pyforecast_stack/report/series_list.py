@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyforecast_stack.arrays import FloatArray, IntArray
-from pyforecast_stack.data.dataset import Dataset
-from pyforecast_stack.data.frames import to_pandas
+from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.execution.run import Note
+from pyforecast_stack.tables.dataset import Dataset
+from pyforecast_stack.tables.frames import to_pandas
 
 MOST_SERIES = 10_000
 # Each point takes two characters. The notes' texts are shared between series.

@@ -7,20 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray, IntArray
-from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.metrics import average, coverage, ratio
+from pyforecast_stack.core.model import Forecasts, LocalModel, Model, Request
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.trees import State
+from pyforecast_stack.core.windows import Window, validation_windows
+from pyforecast_stack.execution.fallback import fallback_panel
+from pyforecast_stack.execution.fitting import forecast_all
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.metrics import average, coverage, ratio
-from pyforecast_stack.models.base import Forecasts, LocalModel, Model, Request
-from pyforecast_stack.models.fitting import forecast_all
-from pyforecast_stack.models.simple import fallback_panel
-from pyforecast_stack.models.windows import Window, validation_windows
 from pyforecast_stack.stacking import intervals
 from pyforecast_stack.stacking.candidates import floor_at_zero, gather, join_windows
 from pyforecast_stack.stacking.combiner import Validation
 from pyforecast_stack.stacking.hints import Hints, hints_of
 from pyforecast_stack.stacking.stack import Stack
-from pyforecast_stack.storage.trees import State
 
 CHECKED_LEVELS = (80.0, 95.0)
 _FOLDS = 4

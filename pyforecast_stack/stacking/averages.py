@@ -7,9 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.trees import State
 from pyforecast_stack.stacking.combiner import Candidates, Combiner
-from pyforecast_stack.storage.trees import State
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.core.arrays import FloatArray
 
 
 class Booster(Protocol):

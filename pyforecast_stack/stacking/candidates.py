@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.metrics import naive_errors
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.windows import Window
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.metrics import naive_errors
-from pyforecast_stack.models.windows import Window
 from pyforecast_stack.stacking.combiner import Candidates, Validation
 
 _CALENDAR_FEATURES = ("month", "week_of_year", "interval_minutes")

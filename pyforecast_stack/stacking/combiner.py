@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from pyforecast_stack import metrics
-from pyforecast_stack.arrays import BoolArray, FloatArray, IntArray
-from pyforecast_stack.models.base import Table
-from pyforecast_stack.storage.parameters import Parameters
-from pyforecast_stack.storage.trees import State
+from pyforecast_stack.core import metrics
+from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
+from pyforecast_stack.core.model import Table
+from pyforecast_stack.core.parameters import Parameters
+from pyforecast_stack.core.trees import State
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.trees import State
 from pyforecast_stack.stacking.combiner import LOSSES, Candidates, Combiner, Validation
-from pyforecast_stack.storage.trees import State
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyforecast_stack.arrays import BoolArray, FloatArray
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.metrics import average, median
-from pyforecast_stack.models.base import Forecasts
-from pyforecast_stack.models.simple import normal_quantiles
+from pyforecast_stack.core.arrays import BoolArray, FloatArray
+from pyforecast_stack.core.metrics import average, median
+from pyforecast_stack.core.model import Forecasts
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.execution.fallback import normal_quantiles
 from pyforecast_stack.stacking.stack import HINT_LEVEL
 
 _DEVIATIONS_PER_MAE = np.sqrt(np.pi / 2)

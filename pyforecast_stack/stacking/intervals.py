@@ -10,14 +10,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray, IntArray
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.metrics import average, ratio
-from pyforecast_stack.models.base import Forecasts
-from pyforecast_stack.models.simple import normal_quantiles
+from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.metrics import average, ratio
+from pyforecast_stack.core.model import Forecasts
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.trees import State
+from pyforecast_stack.execution.fallback import normal_quantiles
 from pyforecast_stack.stacking.candidates import floor_at_zero
 from pyforecast_stack.stacking.hints import Hints, hints_of
-from pyforecast_stack.storage.trees import State
 
 _SHARES = np.concatenate([np.linspace(0, 0.9, 91), np.linspace(0.902, 0.998, 49)])
 _MOST_ERRORS = 300_000

@@ -8,11 +8,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.errors import InputError
-from pyforecast_stack.models.base import Table
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.model import Table
+from pyforecast_stack.core.trees import State
 from pyforecast_stack.stacking.combiner import Candidates, Combiner, Validation
-from pyforecast_stack.storage.trees import State
 
 
 @dataclass(frozen=True)

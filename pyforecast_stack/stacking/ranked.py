@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray, IntArray
-from pyforecast_stack.models.base import Table
+from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.model import Table
+from pyforecast_stack.core.trees import State
 from pyforecast_stack.stacking.combiner import LOSSES, Candidates, Combiner, Validation
-from pyforecast_stack.storage.trees import State
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.trees import State
 from pyforecast_stack.models.learners import freeze, thaw
 from pyforecast_stack.stacking.combiner import LOSSES, Candidates, Combiner, Validation
 from pyforecast_stack.stacking.fforma import finite_features
-from pyforecast_stack.storage.trees import State
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run

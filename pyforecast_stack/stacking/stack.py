@@ -8,19 +8,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.model import Forecasts, LocalModel, Model, Request, Table
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.trees import State
+from pyforecast_stack.core.windows import Window, validation_windows
+from pyforecast_stack.execution import fitting
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.exports import COMBINER_NAMES
-from pyforecast_stack.models import fitting
-from pyforecast_stack.models.base import Forecasts, LocalModel, Model, Request, Table
-from pyforecast_stack.models.names import as_models, by_name
-from pyforecast_stack.models.windows import Window, validation_windows
 from pyforecast_stack.stacking.averages import Mean
 from pyforecast_stack.stacking.candidates import floor_at_zero, gather, join_windows
 from pyforecast_stack.stacking.combiner import Candidates, Combiner, Validation
-from pyforecast_stack.storage.trees import State
+from pyforecast_stack.stacking.names import as_models, by_name
 
 #: The level of the members' own intervals, from which a stack's intervals take hints.
 HINT_LEVEL = 80.0

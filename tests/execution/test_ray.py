@@ -144,7 +144,7 @@ def test_a_cluster_is_joined_at_its_address(cluster):
 
     script = """
 import sys
-from pyforecast_stack.errors import SetupError
+from pyforecast_stack.core.errors import SetupError
 from pyforecast_stack.execution.executors import choose_executor
 for address in sys.argv[1:]:
     try:

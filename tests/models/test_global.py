@@ -6,9 +6,9 @@ import pytest
 from scipy.special import expit
 
 import pyforecast_stack as pfs
-from pyforecast_stack.data.dataset import to_dataset
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.models.networks import lstm
+from pyforecast_stack.tables.dataset import to_dataset
 from tests.samples import messages, seasonal, table
 
 SMALL = {

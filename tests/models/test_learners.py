@@ -11,9 +11,9 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.trees import flatten, unflatten
 from pyforecast_stack.models.learners import LEARNERS, check_learner, freeze, make_learner, thaw
-from pyforecast_stack.storage.trees import flatten, unflatten
 
 pytestmark = pytest.mark.filterwarnings("error")
 

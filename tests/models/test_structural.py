@@ -6,7 +6,7 @@ from scipy.linalg import toeplitz
 from scipy.stats import multivariate_normal
 
 import pyforecast_stack as pfs
-from pyforecast_stack.models.structural import forms, posterior
+from pyforecast_stack.models.gaussian_process import forms, posterior
 from tests.samples import AIR, r_vector, rscript, seasonal, table
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import pyforecast_stack as pfs
-from pyforecast_stack import api
+from pyforecast_stack.api import calls
 from pyforecast_stack.report.page import backtest_report
 from tests.samples import seasonal, table
 
@@ -99,7 +99,7 @@ def test_hostile_ids_stay_text_and_the_list_searches_and_sorts(tmp_path):
 
 
 def test_a_backtest_report_shows_the_measured_coverage(tmp_path):
-    done = api.run_backtest(hostile_table(), 6, [STACK, "naive2"], 2, None, [90], None, {})
+    done = calls.run_backtest(hostile_table(), 6, [STACK, "naive2"], 2, None, [90], None, {})
     backtest_report(done, tmp_path / "report.html")
     seen = browse(tmp_path / "report.html")
     covered = done.table["y"].between(done.table["naive2-lo-90"], done.table["naive2-hi-90"]).mean()

@@ -7,7 +7,7 @@ since they stand for what users have stored: ``python -m tests.saved.make``.
 from pathlib import Path
 
 import pyforecast_stack as pfs
-from pyforecast_stack.saving import FORMAT_VERSION
+from pyforecast_stack.api.saving import FORMAT_VERSION
 from tests.samples import panel
 
 CHEAP = ["naive2", "seasonal_average", pfs.SeasonalAverage(2, season_length=1, alias="recent")]

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import pyforecast_stack as pfs
+from pyforecast_stack.core.trees import flatten, unflatten
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.stacking.fforma import objective, softmax
-from pyforecast_stack.storage.trees import flatten, unflatten
 from tests.samples import r_vector, rscript, validation
 
 CONVEX = [

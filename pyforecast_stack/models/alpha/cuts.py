@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from numbers import Integral
 
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
 
 #: Each window as (far, near): it holds the rows from `far` before the origin up to `near` before.
 Spans = tuple[tuple[int, int], ...]

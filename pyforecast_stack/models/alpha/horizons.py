@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pyforecast_stack.core.model import Series
 from pyforecast_stack.models.alpha.layers import forecast_step
 from pyforecast_stack.models.alpha.plan import Plan, plan_for
-from pyforecast_stack.models.base import Series
 
 if TYPE_CHECKING:
     from pyforecast_stack.models.alpha.model import Alpha

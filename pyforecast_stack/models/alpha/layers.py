@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.model import Series
+from pyforecast_stack.core.parameters import describe
+from pyforecast_stack.core.trees import digest
 from pyforecast_stack.models.alpha.cuts import Spans
 from pyforecast_stack.models.alpha.least_squares import nested_forecasts
 from pyforecast_stack.models.alpha.plan import Plan
-from pyforecast_stack.models.base import Series
 from pyforecast_stack.models.learners import Learner, make_learner
-from pyforecast_stack.storage.parameters import describe
-from pyforecast_stack.storage.trees import digest
 
 _MEMORY_BYTES = 2**26
 _BYTES_PER_ROW = 300

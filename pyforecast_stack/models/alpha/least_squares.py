@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import lapack
 
-from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.core.arrays import FloatArray
 
 # A direction this much weaker than the data is rounding error.
 _RANK_TOLERANCE = 1e-10

@@ -8,10 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from pyforecast_stack.data.gaps import fill_gaps
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.gaps import fill_gaps
+from pyforecast_stack.core.model import LocalModel, Series, SeriesForecast
 from pyforecast_stack.models.alpha.cuts import CUTS, Cut
-from pyforecast_stack.models.base import LocalModel, Series, SeriesForecast
 from pyforecast_stack.models.learners import Learner, check_learner
 
 

@@ -6,9 +6,9 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from pyforecast_stack.errors import FitError, InputError
+from pyforecast_stack.core.errors import FitError, InputError
+from pyforecast_stack.core.model import Series
 from pyforecast_stack.models.alpha.cuts import Spans, cut_windows
-from pyforecast_stack.models.base import Series
 
 if TYPE_CHECKING:
     from pyforecast_stack.models.alpha.model import Alpha

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.arrays import BoolArray, FloatArray, IntArray
-from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
+from pyforecast_stack.core.model import Forecasts, Request, Series, SeriesForecast
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.execution.fallback import normal_quantiles
+from pyforecast_stack.execution.local import FALLBACK_KINDS, LocalJob, forecast_locally
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.models.base import Forecasts, Request, Series, SeriesForecast
 from pyforecast_stack.models.baselines import ETS
 from pyforecast_stack.models.fets.forms import FORMS, count_parameters
-from pyforecast_stack.models.local import FALLBACK_KINDS, LocalJob, forecast_locally
-from pyforecast_stack.models.simple import normal_quantiles
 
 _SEPARATOR = ", AICc "
 

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.features.names import feature_names
 from pyforecast_stack.models.fets.forms import COMPONENTS
 

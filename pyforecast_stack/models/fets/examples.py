@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.arrays import BoolArray, FloatArray, IntArray
+from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.features.extract import series_features
 from pyforecast_stack.models.fets import simulation

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pyforecast_stack.arrays import BoolArray, FloatArray, IntArray
+from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 
 COMPONENTS = {"error": ("A", "M"), "trend": ("N", "A", "Ad"), "season": ("N", "A", "M")}
 LONGEST_PERIOD = 24

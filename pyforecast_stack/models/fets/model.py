@@ -8,19 +8,19 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray, IntArray
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.model import Forecasts, Model, Request, Table
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.trees import State, digest
+from pyforecast_stack.execution.local import LocalJob, forecast_locally
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.features.extract import feature_matrix
 from pyforecast_stack.features.preparation import varies
-from pyforecast_stack.models.base import Forecasts, Model, Request, Table
 from pyforecast_stack.models.baselines import ETS
 from pyforecast_stack.models.fets.candidates import combination_weights, combine, fit_forms
 from pyforecast_stack.models.fets.classifiers import Classifiers, load, read_bytes, unpack
 from pyforecast_stack.models.fets.forms import COMPONENTS, FORMS, admissible, form_probabilities
-from pyforecast_stack.models.local import LocalJob, forecast_locally
-from pyforecast_stack.storage.trees import State, digest
 
 # A 95% interval wider than this many times the largest value marks an unstable model.
 _WIDEST = 50

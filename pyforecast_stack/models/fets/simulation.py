@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray, IntArray
-from pyforecast_stack.errors import FitError, InputError, SetupError
+from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.errors import FitError, InputError, SetupError
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.models.fets.forms import FORMS, LONGEST_PERIOD, admissible
 from pyforecast_stack.rbridge import session

@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from pyforecast_stack.data.atomic import atomic_path
-from pyforecast_stack.data.writing import check_writable
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.atomic import atomic_path
+from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.execution.progress import progress_bar
 from pyforecast_stack.execution.run import Run
+from pyforecast_stack.execution.tuning import Range, tune
 from pyforecast_stack.features.extract import feature_names
 from pyforecast_stack.features.names import check_engine
+from pyforecast_stack.files.writing import check_writable
 from pyforecast_stack.models.fets import simulation
 from pyforecast_stack.models.fets.classifiers import Classifiers, compact
 from pyforecast_stack.models.fets.examples import (
@@ -31,7 +32,6 @@ from pyforecast_stack.models.fets.forms import (
     COMPONENTS,
 )
 from pyforecast_stack.models.fets.simulation import Lengths
-from pyforecast_stack.models.tuning import Range, tune
 from pyforecast_stack.version import __version__
 
 PAPER_SERIES = 240_000

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 
-from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.models.learners.huber import solve_huber
 
 

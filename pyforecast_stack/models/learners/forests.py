@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.storage.trees import State
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.trees import State
 
 _SINGLE_TREES = ("DecisionTreeRegressor", "ExtraTreeRegressor")
 _FORESTS = ("RandomForestRegressor", "ExtraTreesRegressor")

@@ -8,10 +8,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.trees import State
 from pyforecast_stack.models.learners.forests import Forest, freeze_trees
-from pyforecast_stack.storage.trees import State
 
 # Harmless parts of scikit-learn's regressors that skops does not trust by itself. Its tree
 # structures are left out: compiled code follows their indices without checking them.

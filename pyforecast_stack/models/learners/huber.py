@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
+from pyforecast_stack.core.arrays import FloatArray
 
 _THRESHOLD = 1.35  # In units of the residuals' scale, which is estimated with the coefficients.
 _LEAST_SCALE = 1e-9

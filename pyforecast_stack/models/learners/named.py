@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, TypeAlias
 
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
 
 #: These also take a matrix of targets, and fit each of its columns on its own.
 LINEAR_LEARNERS = ("ols", "huber", "lasso")

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyforecast_stack.arrays import BoolArray, FloatArray
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.data.seasonality import is_seasonal, seasonal_indices
+from pyforecast_stack.core.arrays import BoolArray, FloatArray
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.seasonality import is_seasonal, seasonal_indices
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.storage.trees import State
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.trees import State
 
 _FARTHEST = 3.0  # Standard deviations. Further out, k-means would give outliers their own clusters.
 

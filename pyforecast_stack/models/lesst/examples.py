@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray, IntArray
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.metrics import naive_errors
+from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.metrics import naive_errors
+from pyforecast_stack.core.panel import Panel
 
 _LEAST_SPAN = 8  # Changes that are averaged for a unit, however few the lags.
 _WHOLE_SHARE = 0.1  # The whole series' share in a unit, which keeps a flat stretch's above zero.

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray, IntArray
-from pyforecast_stack.errors import FitError
+from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.errors import FitError
+from pyforecast_stack.core.trees import State
 from pyforecast_stack.models.learners import freeze, thaw
 from pyforecast_stack.models.lesst.examples import Examples, Origins, Rows, latest_origins
-from pyforecast_stack.storage.trees import State
 
 #: No training table holds more numbers than this, which is 200 MB.
 MOST_VALUES = 25_000_000

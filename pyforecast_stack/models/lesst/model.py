@@ -9,18 +9,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.errors import InputError
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.model import Forecasts, Model, Request, Table
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.trees import State
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.features.names import FEATURE_SETS
-from pyforecast_stack.models.base import Forecasts, Model, Request, Table
 from pyforecast_stack.models.learners import Learner, check_learner, thaw
 from pyforecast_stack.models.lesst.examples import Origins
 from pyforecast_stack.models.lesst.layers import weighted_forecasts
 from pyforecast_stack.models.lesst.tables import tables
 from pyforecast_stack.models.lesst.training import Training
 from pyforecast_stack.models.lesst.view import View
-from pyforecast_stack.storage.trees import State
 
 _SWITCHES = ("plus", "deseasonalize", "scale", "standardize_features", "adjusted_features", "refit")
 _PUBLISHED: dict[str, Any] = {

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyforecast_stack.models.base import Table
+from pyforecast_stack.core.model import Table
+from pyforecast_stack.core.trees import State
 from pyforecast_stack.models.lesst.clusters import centre_features
 from pyforecast_stack.models.lesst.view import View
-from pyforecast_stack.storage.trees import State
 
 
 def tables(state: State, view: View, feature_names: Sequence[str]) -> dict[str, Table]:

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.errors import FitError
+from pyforecast_stack.core.errors import FitError
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.parameters import describe
+from pyforecast_stack.core.trees import State, digest
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.models.learners import LINEAR_LEARNERS, make_learner
 from pyforecast_stack.models.lesst.clusters import find_clusters
 from pyforecast_stack.models.lesst.examples import sampled_origins
 from pyforecast_stack.models.lesst.layers import MOST_VALUES, LocalTrainer, fit_frozen, global_table
 from pyforecast_stack.models.lesst.view import View
-from pyforecast_stack.storage.parameters import describe
-from pyforecast_stack.storage.trees import State, digest
 
 if TYPE_CHECKING:
     from pyforecast_stack.models.lesst.model import LESST

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.trees import State
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.features.extract import feature_matrix, feature_period
 from pyforecast_stack.models.lesst import clusters as clustering
 from pyforecast_stack.models.lesst.adjustment import adjust
 from pyforecast_stack.models.lesst.examples import Examples, ScaledExamples
-from pyforecast_stack.storage.trees import State
 
 if TYPE_CHECKING:
     from pyforecast_stack.models.lesst.model import LESST

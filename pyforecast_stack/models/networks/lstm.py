@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.errors import FitError, InputError
-from pyforecast_stack.metrics import smape
-from pyforecast_stack.models.base import Forecasts, Model, Request, Table
-from pyforecast_stack.models.calendar_terms import waves
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.calendar_terms import waves
+from pyforecast_stack.core.errors import FitError, InputError
+from pyforecast_stack.core.metrics import smape
+from pyforecast_stack.core.model import Forecasts, Model, Request, Table
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.trees import State
+from pyforecast_stack.core.windows import blocks, sample_series, validation_windows
+from pyforecast_stack.execution.tuning import Range, tune
 from pyforecast_stack.models.networks.training import Weights, descend, load_jax
-from pyforecast_stack.models.tuning import Range, tune
-from pyforecast_stack.models.windows import blocks, sample_series, validation_windows
-from pyforecast_stack.storage.trees import State
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.arrays import FloatArray
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.errors import InputError
-from pyforecast_stack.models import calendar_terms, scaling
-from pyforecast_stack.models.base import Forecasts, Model, Request
+from pyforecast_stack.core import calendar_terms
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.model import Forecasts, Model, Request
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.trees import State
+from pyforecast_stack.core.windows import blocks, sample_series
+from pyforecast_stack.features import scaling
 from pyforecast_stack.models.networks.training import Weights, descend, load_jax
-from pyforecast_stack.models.windows import blocks, sample_series
-from pyforecast_stack.storage.trees import State
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import llvmlite
 
-from pyforecast_stack.data.atomic import atomic_path
+from pyforecast_stack.core.atomic import atomic_path
 from pyforecast_stack.rbridge.compiled.link import MachineCode, processor
 
 _HERE = Path(__file__).parent

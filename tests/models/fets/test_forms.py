@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pyforecast_stack.data.panel import Panel
-from pyforecast_stack.models.base import Request
+from pyforecast_stack.core.model import Request
+from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.models.fets.candidates import FormFits, combination_weights, combine
 from pyforecast_stack.models.fets.forms import COMPONENTS, FORMS, admissible, form_probabilities
 

@@ -5,10 +5,10 @@ from sklearn.linear_model import Ridge
 
 import pyforecast_stack as pfs
 from pyforecast_stack import LESST
-from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.core.model import Request
+from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.features.extract import feature_matrix
-from pyforecast_stack.models.base import Request
 
 H = 3
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pyforecast_stack.data.panel import Panel
+from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.models.lesst import clusters
 from pyforecast_stack.models.lesst.adjustment import adjust
 from pyforecast_stack.models.lesst.examples import (

@@ -1,0 +1,1 @@
+"""The public calls, their result, and saved models."""

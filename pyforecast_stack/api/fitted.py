@@ -1,0 +1,171 @@
+"""The public face of trained models, and all that can be asked of them."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pyforecast_stack.api import saving
+from pyforecast_stack.api.forecaster import Forecaster
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.model import Table
+from pyforecast_stack.evaluation.diagnostics import diagnostics_table, warn_about
+from pyforecast_stack.execution.run import Run
+
+
+class Fitted:
+    """The result of `fit` or `load`: one or more trained models, with the history they forecast."""
+
+    def __init__(self, forecaster: Forecaster, warned: int = 0) -> None:
+        self._forecaster, self._dataset, self._warned = forecaster, forecaster.dataset, warned
+
+    def __repr__(self) -> str:
+        size = f"{len(self._dataset.panel)} series, {self._dataset.frequency}"
+        return f"Fitted({self.model!r}; {size}, h={self.h})"
+
+    @property
+    def h(self) -> int:
+        """The horizon that it was trained for."""
+        return self._forecaster.learned.h
+
+    @property
+    def model(self) -> Any:
+        """The model, or a list of them. For a preset it is the `Stack` that the preset built."""
+        models = self._forecaster.learned.models
+        return models[0] if len(models) == 1 else list(models)
+
+    def predict(
+        self,
+        df: Any = None,
+        *,
+        level: float | Sequence[float] | None = None,
+        X_df: Any = None,
+        members: bool = False,
+    ) -> Any:
+        """Forecast `h` steps.
+
+        Parameters
+        ----------
+        df : DataFrame, optional
+            Newer history, which may have other series. Weights and global models stay as they
+            were learned; local models are fitted to it.
+        level : list of float, optional
+            Levels of the intervals, in percent. By default, those given to `fit`.
+        X_df : DataFrame, optional
+            The regressors' values over the horizon.
+        members : bool
+            Add a column ``<stack>/<member>`` for each member of a stack.
+        """
+        fitted = self if df is None else self.with_history(df)
+        table = fitted._forecaster.predict(level, X_df, members)
+        fitted._warn()
+        return table
+
+    def with_history(self, df: Any) -> Fitted:
+        """The same learned parts on newer data, to `predict` from and to ask for diagnostics."""
+        return Fitted(self._forecaster.with_history(df))
+
+    @property
+    def diagnostics(self) -> Any:
+        """A row for every repair, fallback, warning from R and choice made along the way."""
+        return diagnostics_table(self._forecaster.run.notes, self._dataset)
+
+    @property
+    def weights(self) -> Any:
+        """The weight of each member of the stack: overall, by step or by series."""
+        return self.table("weights")
+
+    @property
+    def leaderboard(self) -> Any:
+        """MASE, sMAPE and skill over seasonal naive in the validation windows, best first.
+
+        A stack's own scores come from weights that were fitted without the rows they are scored on.
+        """
+        board = self._forecaster.leaderboard()
+        return self._frame({name: board[name].to_numpy() for name in board})
+
+    @property
+    def descriptions(self) -> Any:
+        """The form that each model and member chose for each series, such as ``ETS(M,A,M)``."""
+        fits = self._forecaster.fit_history()
+        found = {label: one.descriptions for label, one in fits.items() if one.descriptions}
+        return self._dataset.table(self._dataset.panel.numbers, {}, found)
+
+    @property
+    def fitted_values(self) -> Any:
+        """The history, with the one-step fitted values of each model and member that has them."""
+        fits = self._forecaster.fit_history()
+        found = {label: one.fitted for label, one in fits.items() if one.fitted is not None}
+        return self._dataset.history({"y": self._dataset.panel.values.copy(), **found})
+
+    @property
+    def tables(self) -> list[str]:
+        """The names that `table` takes."""
+        return list(self._forecaster.tables)
+
+    def table(self, name: str) -> Any:
+        """Something that a model learned, such as ``"weights"`` or ``"clusters"``.
+
+        With several models, or for a member's table, it is ``"<model>.<name>"``.
+        """
+        tables = self._forecaster.tables
+        matches = [key for key in tables if key == name] or [
+            key for key in tables if key.endswith(f".{name}")
+        ]
+        if len(matches) != 1:
+            known = ", ".join(matches or tables) or "none"
+            cause = "Several models have a table" if matches else "This model has no table"
+            raise InputError(f"{cause} {name!r}. The names that table() takes are: {known}.")
+        return self._frame(tables[matches[0]])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the models and their history to a file that `load` reads. It holds no code."""
+        saving.save(self._forecaster, path)
+
+    def report(self, path: str | os.PathLike[str], *, level: Any = None, X_df: Any = None) -> None:
+        """Write a self-contained HTML page on the forecasts, and on how far to trust them."""
+        from pyforecast_stack.files.writing import check_writable
+        from pyforecast_stack.report.page import forecast_report
+
+        check_writable(path)
+        forecaster = self._forecaster
+        table = forecaster.predict(level or forecaster.learned.levels or 80, X_df)
+        forecast_report(forecaster, table, path)
+
+    def _frame(self, table: Table) -> Any:
+        columns = {name: copy.copy(column) for name, column in table.items() if name != "series"}
+        if "series" in table:
+            return self._dataset.table(table["series"], {}, columns)
+        return self._dataset.frame(columns)
+
+    def _warn(self) -> None:
+        """Sum up the notes that no earlier warning has."""
+        notes = self._forecaster.run.notes
+        warn_about(notes, self._dataset, self._warned, stacklevel=4)
+        self._warned = len(notes)
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    custom: Mapping[str, Any] | None = None,
+    n_jobs: int | None = None,
+    executor: str = "local",
+    cache: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Fitted:
+    """Read a model that `Fitted.save` wrote. No code from the file is run.
+
+    Parameters
+    ----------
+    custom : dict, optional
+        Your own models, combiners and regressors, by name, if the saved model has any. The error
+        that you get without them gives each name.
+    n_jobs, executor, cache, progress
+        As for `forecast`.
+    """
+    run = Run(n_jobs=n_jobs, executor=executor, cache=cache, progress=progress)
+    forecaster = saving.read(path, custom or {}, run)
+    return Fitted(forecaster, warned=len(forecaster.run.notes))

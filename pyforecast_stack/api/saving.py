@@ -1,0 +1,139 @@
+"""Saved models: a ZIP archive of JSON and numbers, described in docs/saved-models.md."""
+
+from __future__ import annotations
+
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from pyforecast_stack.api.forecaster import Forecaster, Learned
+from pyforecast_stack.core.atomic import atomic_path
+from pyforecast_stack.core.errors import ForecastError, InputError
+from pyforecast_stack.core.limits import MAX_UNPACKED_TEXT
+from pyforecast_stack.core.parameters import Parameters, describe, rebuild
+from pyforecast_stack.core.trees import flatten, unflatten
+from pyforecast_stack.execution.run import Note, Run
+from pyforecast_stack.exports import public
+from pyforecast_stack.stacking.assessment import is_validated
+from pyforecast_stack.stacking.names import as_models
+from pyforecast_stack.tables.dataset import Dataset
+from pyforecast_stack.version import __version__
+
+FORMAT = "pyforecast-stack model"
+FORMAT_VERSION = 1
+_SAVED_SETTINGS = ("seed", "fit_timeout", "fallback", "compiled")
+
+
+def save(forecaster: Forecaster, path: str | os.PathLike[str]) -> None:
+    """Write the file whole or not at all."""
+    learned, run = forecaster.learned, forecaster.run
+    for model in learned.models:
+        if is_validated(model):
+            forecaster.assessment(model)
+    newer = None if forecaster.dataset is learned.dataset else forecaster.dataset
+    try:
+        text, block = flatten(
+            {
+                "h": learned.h,
+                "levels": learned.levels,
+                "models": [describe(model) for model in learned.models],
+                "states": learned.states,
+                "assessments": learned.assessments,
+                "data": _write_dataset(learned.dataset),
+                "newer_data": newer and _write_dataset(newer),
+                "settings": {name: getattr(run, name) for name in _SAVED_SETTINGS},
+                "notes": list(dict.fromkeys(run.notes)),
+            }
+        )
+    except TypeError as error:
+        raise InputError(f"The model cannot be saved: {str(error).rstrip('.')}.") from None
+    manifest = {"format": FORMAT, "version": FORMAT_VERSION, "written_by": __version__}
+    try:
+        with (
+            atomic_path(os.path.expanduser(path)) as draft,
+            zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        ):
+            archive.writestr("manifest.json", json.dumps(manifest))
+            archive.writestr("model.json", text)
+            archive.writestr("arrays.bin", block)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+
+
+def read(path: str | os.PathLike[str], custom: Mapping[str, Any], run: Run) -> Forecaster:
+    """What `save` wrote, on `run` with the saved settings and notes."""
+    try:
+        with zipfile.ZipFile(os.path.expanduser(path)) as archive:
+            _check_manifest(archive, path)
+            saved = unflatten(archive.read("model.json"), archive.read("arrays.bin"))
+        return _restore(saved, custom, run)
+    except ForecastError:
+        raise
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except (
+        zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, TypeError, ValueError,
+        AttributeError, ImportError, RuntimeError,
+    ) as error:  # fmt: skip
+        raise InputError(
+            f"{path} is not a saved model, or is cut short or damaged ({error}). "
+            "Copy it again, or fit and save the model again."
+        ) from None
+
+
+def _check_manifest(archive: zipfile.ZipFile, path: str | os.PathLike[str]) -> None:
+    if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_TEXT:
+        raise InputError(
+            f"{path} unpacks to more than the limit of {MAX_UNPACKED_TEXT >> 30} GB. "
+            "Fit and save its series in batches."
+        )
+    manifest = json.loads(archive.read("manifest.json"))
+    if manifest["format"] != FORMAT:
+        raise ValueError("its manifest names another format")
+    if manifest["version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} was saved by pyforecast-stack {manifest.get('written_by')} in format "
+            f"{manifest['version']}, and this version reads up to format {FORMAT_VERSION}. "
+            "Upgrade pyforecast-stack."
+        )
+
+
+def _restore(saved: dict[str, Any], custom: Mapping[str, Any], run: Run) -> Forecaster:
+    learned = Learned(
+        dataset=_read_dataset(saved["data"]),
+        h=saved["h"],
+        models=as_models([rebuild(model, _find_class, custom) for model in saved["models"]]),
+        states=saved["states"],
+        levels=tuple(saved["levels"]),
+        assessments=saved["assessments"],
+    )
+    run = replace(run, **{name: saved["settings"][name] for name in _SAVED_SETTINGS})
+    run.notes += [Note(*note) for note in saved["notes"]]
+    newer = saved["newer_data"]
+    return Forecaster(learned, run, _read_dataset(newer) if newer else learned.dataset)
+
+
+def _find_class(name: str) -> type:
+    try:
+        kind = public(name)
+    except KeyError:
+        raise InputError(
+            f"The saved model has a part called {name!r}, which this version lacks. "
+            "Upgrade pyforecast-stack."
+        ) from None
+    if not (isinstance(kind, type) and issubclass(kind, Parameters)) or kind.holds_code:
+        raise ValueError(f"{name} is not a model that a file may describe")
+    return kind
+
+
+def _write_dataset(dataset: Dataset) -> dict[str, Any]:
+    return {"table": dataset.to_state(), "trained_as": dataset.panel.trained_as}
+
+
+def _read_dataset(saved: dict[str, Any]) -> Dataset:
+    dataset = Dataset.from_state(saved["table"])
+    return replace(dataset, panel=replace(dataset.panel, trained_as=saved["trained_as"]))

@@ -1,0 +1,1 @@
+"""Panels, calendars, distributions, models and errors: what every other layer is made of."""

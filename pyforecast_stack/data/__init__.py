@@ -1,1 +1,0 @@
-"""Tables, files and calendars, and the arrays that they become."""

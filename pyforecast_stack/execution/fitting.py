@@ -1,0 +1,147 @@
+"""Training and forecasting with any model, with memory, gap filling and fallback around it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyforecast_stack.core.errors import FitError, InputError
+from pyforecast_stack.core.model import Forecasts, LocalModel, Model, Request, Table
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.parameters import describe
+from pyforecast_stack.core.trees import State, digest
+from pyforecast_stack.execution.failure import Failure
+from pyforecast_stack.execution.local import LocalJob, fall_back, forecast_locally
+from pyforecast_stack.execution.run import Note, Run
+
+_FAILED = "$failed"
+
+
+class Job(NamedTuple):
+    """A trained model, and the forecasts that are wanted of it."""
+
+    model: Model
+    state: State
+    panel: Panel
+    request: Request
+
+
+class _Kept(NamedTuple):
+    """Holding the job keeps the id of its state, which is in the key, from being used again."""
+
+    job: Job
+    forecasts: Forecasts
+    notes: list[Note]
+
+
+def learn(model: Model, panel: Panel, h: int, run: Run) -> State:
+    """What `model` learns from `panel`, computed once for each run or cache."""
+    if type(model).learn is Model.learn:
+        return {}
+    # What is learned must not depend on whether the future regressors are known yet.
+    if panel.future_regressors is not None:
+        panel = replace(panel, future_regressors=None)
+
+    def train() -> State:
+        try:
+            return model.learn(_as_taken(model, panel), h, run)
+        except (FitError, InputError) as error:
+            # A validation window may be too short for settings that suit the whole history.
+            if not run.fallback or (isinstance(error, InputError) and not panel.held_out):
+                raise
+            return {_FAILED: str(error)}
+
+    parts = ("learn", describe(model), panel.fingerprint, h, run.seed, run.compiled)
+    if model.caches_state:
+        return run.remember(run.key(*parts, r_packages=model.r_packages), panel, train)
+    key = digest(*parts)
+    if key not in run.memory:
+        run.memory[key] = train()
+    return run.memory[key]
+
+
+def predict_all(jobs: Sequence[Job], run: Run) -> list[Forecasts]:
+    """Each job's forecasts. The fits of all local models go to the workers as one batch."""
+    local = {}
+    for place, (model, state, panel, request) in enumerate(jobs):
+        if model.uses_regressors and panel.regressors is not None:
+            _check_future(model, panel)
+        if isinstance(model, LocalModel) and not model.trivial and _FAILED not in state:
+            local[place] = LocalJob(model.settle(state), panel, request)
+    done = dict(zip(local, forecast_locally(list(local.values()), run), strict=True))
+    return [done.get(place) or _predict(job, run) for place, job in enumerate(jobs)]
+
+
+def forecast_all(
+    models: Sequence[Model], panels: Sequence[Panel], request: Request, run: Run
+) -> list[list[Forecasts]]:
+    """Train every model on every panel and forecast it. Indexed by panel, then model."""
+    jobs = [
+        Job(model, learn(model, panel, request.h, run), panel, request)
+        for panel in panels
+        for model in models
+    ]
+    found = predict_all(jobs, run)
+    return [found[start : start + len(models)] for start in range(0, len(found), len(models))]
+
+
+def explain(model: Model, state: State, panel: Panel, run: Run) -> dict[str, Table]:
+    """The model's tables, or none if it could not be trained."""
+    return {} if _FAILED in state else model.explain(state, _as_taken(model, panel), run)
+
+
+def _as_taken(model: Model, panel: Panel) -> Panel:
+    return panel if model.takes_gaps else panel.filled
+
+
+def _check_future(model: Model, panel: Panel) -> None:
+    if panel.future_regressors is None:
+        raise InputError(
+            f"{model.label} uses the table's extra columns as regressors, and needs their future "
+            "values. Pass them as `X_df=`, or fit with regressors=[] to leave them out."
+        )
+
+
+def _predict(job: Job, run: Run) -> Forecasts:
+    model, state, panel, request = job
+    if _FAILED in state:
+        forecasts = Forecasts(np.full((len(panel), request.h), np.nan))
+    else:
+        forecasts = _predict_once(job, run)
+    failed = np.flatnonzero(~np.isfinite(forecasts.mean).all(axis=1))
+    if not len(failed):
+        return forecasts
+    failure = Failure("refused", state.get(_FAILED, "it gave no finite forecast for this series"))
+    filled, mean = panel.filled, forecasts.mean.copy()
+    descriptions = list(forecasts.descriptions or [model.label] * len(panel))
+    for index in failed:
+        stand_in = fall_back(model.label, filled, int(index), failure, request, run)
+        mean[index], descriptions[index] = stand_in.mean, stand_in.description
+    return replace(forecasts, mean=mean, descriptions=descriptions)
+
+
+def _predict_once(job: Job, run: Run) -> Forecasts:
+    """A stack asks for the same forecasts to weigh, assess and explain its members."""
+    model, state, panel, request = job
+
+    def predict() -> Forecasts:
+        if isinstance(model, LocalModel):
+            return forecast_locally([LocalJob(model.settle(state), panel, request)], run)[0]
+        return model.predict(state, _as_taken(model, panel), request, run)
+
+    if not (model.caches_state or isinstance(model, LocalModel)):
+        return predict()  # It is made of other models' fits, which are kept already.
+    seen = (panel.fingerprint, panel.numbers, panel.trained_as, panel.held_out)
+    asked = (request.h, request.levels, run.fallback)
+    key = digest("predict", describe(model), id(state) if state else None, *seen, *asked)
+    kept = run.memory.get(key)
+    if kept is None or (request.fitted and not kept.job.request.fitted):
+        first = len(run.notes)
+        forecasts = predict()
+        kept = run.memory[key] = _Kept(job, forecasts, run.notes[first:])
+    else:
+        run.notes += kept.notes
+    return kept.forecasts

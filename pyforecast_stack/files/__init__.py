@@ -1,0 +1,1 @@
+"""A file or an untidy sheet to a tidy table; and writing."""

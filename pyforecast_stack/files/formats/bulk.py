@@ -1,0 +1,112 @@
+"""Large, tidy text files through Arrow, which is many times faster than Python."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import IO, Any
+
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
+
+from pyforecast_stack.core import limits
+from pyforecast_stack.files.formats.collecting import Cells
+from pyforecast_stack.files.formats.sources import size_of
+from pyforecast_stack.files.options import ReadOptions
+from pyforecast_stack.files.parsing import words
+from pyforecast_stack.files.parsing.cells import text_of
+from pyforecast_stack.files.parsing.numbers import DASHES
+
+# Large, since each block looks up the ids in it again.
+_BLOCK = 2**25
+_TEXT = pa.dictionary(pa.int32(), pa.string())
+
+
+def read_in_bulk(
+    file: IO[bytes],
+    separator: str,
+    labels: Sequence[Any],
+    sample: list[list[str]],
+    options: ReadOptions,
+) -> tuple[list[pd.Series], str] | None:
+    """The columns from here on and the decimal mark of those read as numbers; None if ragged."""
+    sample = [row for row in sample if any(row)]
+    widths = {len(row) for row in sample}
+    if len(widths) != 1 or not separator.isascii():
+        return None
+    width = widths.pop()
+    if 0 < len(labels) < width and any(any(row[len(labels) :]) for row in sample):
+        return None
+    names = [*map(text_of, labels), *[""] * width][:width]
+    mark, numeric = _plain_numbers(names, list(zip(*sample, strict=True)), separator, options)
+    start = file.tell()
+    # A word among the numbers stops the first attempt; as text, it can be named with its line.
+    for floats in (numeric, set()) if numeric else (set(),):
+        file.seek(start)
+        try:
+            columns = _read(file, separator, width, floats, mark, options)
+            # In a single column, Arrow cannot tell a missing value from a blank line.
+            return None if width == 1 and columns[0].hasnans else (columns, mark if floats else ".")
+        except pa.ArrowInvalid as error:
+            if "conversion" not in str(error):
+                break
+    return None
+
+
+def _read(
+    file: IO[bytes], separator: str, width: int, floats: set[int], mark: str, options: ReadOptions
+) -> list[pd.Series]:
+    missing = {case(word) for word in words.MISSING for case in (str, str.upper, str.title)}
+    missing -= set(DASHES)
+    names = [str(place) for place in range(width)]
+    settings = (
+        csv.ReadOptions(use_threads=False, block_size=2**30, column_names=names),
+        csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+        csv.ConvertOptions(
+            column_types={str(p): pa.float64() if p in floats else _TEXT for p in range(width)},
+            null_values=[*missing, *options.missing],
+            decimal_point=mark,
+            check_utf8=False,
+        ),
+    )
+    columns = [Cells(numeric=place in floats) for place in range(width)]
+    start, end = file.tell(), size_of(file)
+    file.seek(start)
+    rows = 0
+    # Arrow's own streaming reads far ahead, which would double the peak memory.
+    while block := file.read(max(_BLOCK, 4096 * width)) + file.readline():
+        table = csv.read_csv(pa.BufferReader(block), *settings)
+        limits.check_rows(rows + len(table))
+        for column, cells in zip(columns, table.columns, strict=True):
+            if not rows:
+                column.reserve(min(limits.MAX_ROWS, len(table) * (end - start) // len(block)))
+            column.extend(cells.combine_chunks(), rows)
+        rows += len(table)
+    pa.default_memory_pool().release_unused()
+    return [columns.pop(0).series(rows) for _ in range(width)]
+
+
+def _plain_numbers(
+    names: list[str], columns: list[tuple[str, ...]], separator: str, options: ReadOptions
+) -> tuple[str, set[int]]:
+    """The decimal mark, and the columns that are measures whose spelling cannot matter."""
+    chosen = {words.plain(name) for name in (*options.id_column, *options.time_column)}
+    cells = {
+        place: [cell for cell in column if words.plain(cell) not in words.MISSING]
+        for place, (name, column) in enumerate(zip(names, columns, strict=True))
+        if (place or len(names) == 1)
+        and not chosen & {words.plain(name), str(place + 1)}
+        and not (words.names_an_id(name) or words.mentions(name, words.TIME_NAMES))
+    }
+    for mark in options.decimal or ".,":
+        point = re.escape(mark)
+        number = re.compile(rf"-?(?:0|[1-9]\d{{0,14}})(?:{point}\d+)?(?:[eE][-+]?\d+)?")
+        telling = re.compile(rf"{point}(?!\d{{3}}$)")
+        fitting = {p: column for p, column in cells.items() if all(map(number.fullmatch, column))}
+        fractional = {p for p, column in fitting.items() if any(map(telling.search, column))}
+        if fractional or options.decimal or separator == ",":
+            # Whole numbers elsewhere may be ids, of which a later one is 007.
+            last = len(names) - 1
+            return mark, {p for p in fitting if p in fractional or p == last or p > 8}
+    return ".", set()

@@ -1,0 +1,119 @@
+"""Finding the encoding of a text file, and turning it into UTF-8."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from typing import IO
+
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.files.formats.sources import blocks_of, head_of, scratch_file
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# The code pages of Latin scripts, likeliest first, each with the letters that it is used for.
+_WESTERN = "àáâãäåæçèéêëíîïñòóôõöøùúûüßœ"
+_LATIN = {
+    "cp1252": _WESTERN,
+    "mac_roman": _WESTERN,
+    "cp850": _WESTERN,
+    "cp1250": "áäăâąćčçďéęěíîĺľłńňóôöőŕřśşšťţúůüűýźżžß",
+    "cp1254": "çğıöşüâîû",
+}
+_STRAY = re.compile("[\udc80-\udcff]")
+_OTHERS = ["cp1251", "koi8_r", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "big5", "cp949"]
+
+
+def as_utf8(file: IO[bytes], encoding: str | None) -> tuple[IO[bytes], str, bool]:
+    """The file in UTF-8 without a byte-order mark, its encoding, and whether that is a guess."""
+    head = head_of(file, 4096)
+    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_utf16(head)
+    if encoding is None and len(re.findall(rb"[\0-\x08]", head)) > 1 + len(head) / 50:
+        raise InputError("This is not text, nor a workbook or a Parquet file. Save it as CSV.")
+    if encoding is None and _is_utf8(file):
+        return file, "utf-8", False
+    guessed = encoding is None
+    encoding = encoding or _code_page(file)
+    # A UTF-8 file that was edited in a Western code page has a few stray bytes of that.
+    mixed = encoding == "utf-8-sig"
+    decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if mixed else "strict")
+    copy = scratch_file()
+    try:
+        for block in blocks_of(file):
+            text = decoder.decode(block)
+            copy.write((_STRAY.sub(_western, text) if mixed else text).encode())
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        copy.close()
+        raise InputError(f"The text is not valid {encoding}. Pass the right `encoding=`.") from None
+    copy.seek(0)
+    return copy, encoding.removesuffix("-sig"), guessed
+
+
+def _western(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _is_utf8(file: IO[bytes]) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for block in blocks_of(file):
+            decoder.decode(block[:1] if block.isascii() else block)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return False
+    finally:
+        file.seek(0)
+    return True
+
+
+def _code_page(file: IO[bytes]) -> str:
+    """The likeliest code page, judged by the cells that are not plain ASCII."""
+    cells: set[bytes] = set()
+    for block in blocks_of(file):
+        if not block.isascii():
+            cells |= {cell for cell in re.split(rb"[,;\t\r\n]", block) if not cell.isascii()}
+        if len(cells) > 500:
+            break
+    file.seek(0)
+    sample = b"\n".join(sorted(cells)[:2000])
+    as_utf8 = sample.decode(errors="surrogateescape")
+    if 3 * len(_STRAY.findall(as_utf8)) <= 2 * sum(not char.isascii() for char in as_utf8) and any(
+        not _STRAY.search(cell) for cell in as_utf8.splitlines()
+    ):
+        return "utf-8-sig"
+    # Latin scripts have an accent here and there; others have whole words of high bytes.
+    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}|(?:[\x81-\x9f][\x40-\xff]){2,}", sample)))
+    if 2 * in_runs > sum(byte > 127 for byte in sample):
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(sample, cp_isolation=_OTHERS).best():
+            return best.encoding
+    return min(_LATIN, key=lambda encoding: _oddities(sample, encoding))
+
+
+def _oddities(sample: bytes, encoding: str) -> float:
+    try:
+        text = sample.decode(encoding)
+    except UnicodeDecodeError:
+        return float("inf")
+    letters = _LATIN[encoding]
+    usual = letters + letters.upper() + "€£¥©®°§µ²ºª×·–—‘’“”„…«»\xa0"
+    strange = sum(not char.isascii() and char not in usual for char in text)
+    capital = f"[{letters.replace('ß', '').upper()}]"
+    capital_inside = re.findall(rf"[a-z]{capital}|\w{capital}[a-z]", text)
+    symbol_inside = re.findall(r"[a-zA-Z][©®°§²×·„…«»][a-z]|[£¥][^\W\d]{2}", text)
+    return strange + len(capital_inside) + len(symbol_inside)

@@ -1,0 +1,181 @@
+"""The model: powers of each series, less regressors and the shared season, under many forms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.model import Forecasts, Model, Request
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.trees import State
+from pyforecast_stack.core.windows import blocks, sample_series
+from pyforecast_stack.features.scaling import Logged
+from pyforecast_stack.models.gaussian_process import posterior
+from pyforecast_stack.models.gaussian_process.forms import MOST_SEASONS, build_forms, draw_settings
+from pyforecast_stack.models.gaussian_process.shared import learn_shared, shared_steps
+from pyforecast_stack.tables.seasons import check_periods
+
+if TYPE_CHECKING:
+    from pyforecast_stack.execution.run import Run
+
+LEARNED_SERIES = 2000
+# Fewer series would hardly move the prior, and learning it doubles the cost.
+_FEWEST_TEACHERS = 5
+_SHORTEST_WINDOW = 120
+_LONGEST_WINDOW = 750
+_CYCLES = 4
+
+
+class _Steps(NamedTuple):
+    """A power of the series: the last value, the steps to explain, and the known moves ahead."""
+
+    last: FloatArray
+    past: FloatArray
+    known: FloatArray
+    log_jacobian: FloatArray
+
+
+@dataclass(frozen=True)
+class Structural(Model):
+    """An average of structural models, each of noise, a level, a damped slope and seasons.
+
+    Each series weighs the forms by their likelihood, from a prior that is learned across the
+    panel. Series that end together also share a season. It works on one series as on 100,000,
+    and with less than two cycles of history.
+
+    Parameters
+    ----------
+    n_forms : int
+        How many settings of the components' variances are averaged.
+    powers : list of float
+        The Box-Cox powers that are averaged, from 0 (the log) to 1. A series with negative
+        values is not transformed.
+    window_size : int, optional
+        How many of the latest values it sees. By default four cycles, from 120 to 750 values.
+    share_season : bool
+        Whether series that end together share a season.
+    season_length : float or list of float, optional
+        Periods instead of the data's. The two longest that fit in the window are used.
+
+    References
+    ----------
+    Harvey (1989), Forecasting, Structural Time Series Models and the Kalman Filter.
+    """
+
+    name: ClassVar[str] = "structural"
+
+    n_forms: int = 256
+    powers: tuple[float, ...] = (0.0, 0.5, 1.0)
+    window_size: int | None = None
+    share_season: bool = True
+    season_length: float | tuple[float, ...] | None = None
+
+    @property
+    def uses_regressors(self) -> bool:
+        return True
+
+    def check(self) -> None:
+        self.check_count("n_forms", "window_size", least=2)
+        if self.season_length is not None:
+            check_periods(self.season_length)
+        powers = np.asarray(self.powers)
+        numeric = powers.ndim == 1 and powers.size and powers.dtype.kind in "iuf"
+        if not (numeric and np.all((powers >= 0) & (powers <= 1))):
+            raise InputError(
+                f"Structural: powers is {self.powers!r}. Give a list of numbers from 0 to 1."
+            )
+
+    def learn(self, panel: Panel, h: int, run: Run) -> State:
+        longest = self.window_size or _LONGEST_WINDOW
+        given = panel.periods if self.season_length is None else check_periods(self.season_length)
+        periods = [one for one in given if 2 <= one < longest][-MOST_SEASONS:]
+        usual = np.clip(_CYCLES * max(periods, default=1), _SHORTEST_WINDOW, _LONGEST_WINDOW)
+        state: State = {
+            "window": self.window_size or int(usual),
+            "periods": periods,
+            "settings": draw_settings(self.n_forms),
+            "shared": [None] * len(self.powers),
+        }
+        sample = sample_series(panel, LEARNED_SERIES)
+        logged, ahead = Logged.of(sample), h + int(max(periods, default=0)) + 1
+        forms = build_forms(state["settings"], periods, state["window"] + ahead)
+        places = range(len(self.powers))
+        with threadpool_limits(1):
+            for place in places if self.share_season and periods else ():
+                past = self._steps(state, place, logged, 0).past
+                state["shared"][place] = learn_shared(past, sample.ends, forms, ahead)
+            prior = np.full(len(places) * self.n_forms, 1 / (len(places) * self.n_forms))
+            if len(sample) >= _FEWEST_TEACHERS:
+                steps = self._all_steps(state, logged, 0)
+                found = posterior.log_likelihoods(steps.past, forms.whole) + steps.log_jacobian
+                prior = posterior.learn_prior(np.vstack(np.split(found, len(places), axis=1)))
+        return state | {"prior": prior.reshape(len(places), -1)}
+
+    def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
+        h = request.h
+        forms = build_forms(state["settings"], state["periods"], state["window"] + h).whole
+        mean, spread = np.empty((2, len(panel), h))
+        with threadpool_limits(1):
+            for block in blocks(len(panel), 8 * len(self.powers) * (state["window"] + h)):
+                logged = Logged.of(panel.take(block))
+                lower, mean[block], upper = map(logged.undo, self._logs(state, forms, logged, h))
+                spread[block] = (upper - lower) / 2
+        return Forecasts(mean, spread=spread)
+
+    def _logs(self, state: State, forms: FloatArray, logged: Logged, h: int) -> FloatArray:
+        """The forecasts on the log scale: a standard deviation lower, as they are, and higher."""
+        steps, count = self._all_steps(state, logged, h), len(self.powers)
+        prior = np.repeat(state["prior"].T, len(logged.panel), axis=1)
+        found = posterior.forecast(steps.past, forms, prior, h)
+        reach = np.multiply.outer([-1, 0, 1], np.sqrt(found.variance))
+        parts = np.split(steps.last + steps.known + found.mean + reach, count, axis=1)
+        logs = [logged.from_power(*pair) for pair in zip(parts, self.powers, strict=True)]
+        evidence = (found.evidence + steps.log_jacobian).reshape(count, -1)
+        weights = np.exp(evidence - np.logaddexp.reduce(evidence))
+        return np.einsum("ps,pbsh->bsh", weights, logs)
+
+    def _all_steps(self, state: State, logged: Logged, h: int) -> _Steps:
+        """The series under one power after another, so that each form is factorised once."""
+        each = [self._steps(state, place, logged, h) for place in range(len(self.powers))]
+        return _Steps(*map(np.concatenate, zip(*each, strict=True)))
+
+    def _steps(self, state: State, place: int, logged: Logged, h: int) -> _Steps:
+        panel, power = logged.panel, self.powers[place]
+        length = max(2, min(state["window"], int(panel.lengths.max())))
+        logs = replace(panel, values=logged.values).matrix(length)[:, ::-1]
+        values = logged.to_power(logs, power)
+        past, known = values[:, :-1] - values[:, 1:], np.zeros((len(panel), h))
+        slopes = power * panel.never_negative * np.sum(logs[:, :-1], axis=1, where=~np.isnan(past))
+        if panel.regressors is not None:
+            past, known = _without_regressors(past, panel, h)
+        if shared := state["shared"][place]:
+            season = shared_steps(shared, past, panel.ends, state["periods"][-1], h)
+            past, known = past - season[:, h:], known + np.cumsum(season[:, :h][:, ::-1], axis=1)
+        return _Steps(values[:, :1], past, known, slopes)
+
+
+def _without_regressors(steps: FloatArray, panel: Panel, h: int) -> tuple[FloatArray, FloatArray]:
+    """What each series' regression on the regressors' steps leaves, and the moves it foresees."""
+    assert panel.regressors is not None
+    rows = panel.offsets[1:, None] - 1 - np.arange(steps.shape[1] + 1)
+    history = panel.regressors[np.maximum(rows, panel.offsets[:-1, None])]
+    inputs, targets = history[:, :-1] - history[:, 1:], np.nan_to_num(steps)[:, :, None]
+    sizes = np.linalg.norm(inputs, axis=1, keepdims=True)
+    sizes[sizes == 0] = 1.0
+    inputs = inputs / sizes
+    crossed = inputs.transpose(0, 2, 1)
+    inverse = np.linalg.inv(crossed @ inputs + 1e-3 * np.eye(inputs.shape[2]))
+    effects = inverse @ crossed @ targets
+    spare = np.sum(~np.isnan(steps), axis=1) - inputs.any(axis=1).sum(axis=1)
+    noise = np.sum((targets - inputs @ effects) ** 2, axis=(1, 2)) / np.maximum(spare, 1)
+    doubt = (noise[:, None] * np.einsum("sii->si", inverse))[:, :, None]
+    # An effect within two standard errors of none counts for less than half.
+    effects *= (spare > 2)[:, None, None] * effects**2 / (effects**2 + 4 * doubt + 1e-300)
+    future = panel.future_regressors
+    changes = history[:, :0] if future is None else future[:, :h] - history[:, :1]
+    return steps - (inputs @ effects)[:, :, 0], (changes / sizes @ effects)[:, :, 0]

@@ -1,5 +1,0 @@
-"""Structural models, averaged by their likelihood under a prior that the panel teaches."""
-
-from pyforecast_stack.models.structural.model import Structural
-
-__all__ = ["Structural"]

@@ -1,0 +1,1 @@
+"""A tidy table to a `Panel`, and results back to tables."""

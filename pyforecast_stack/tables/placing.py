@@ -1,0 +1,211 @@
+"""Putting rows on their calendar: from observations to a panel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.calendar import Calendar
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.frequency import Frequency
+from pyforecast_stack.tables import spacing
+from pyforecast_stack.tables.anchors import find_anchors, find_slots, usual_anchor
+from pyforecast_stack.tables.observations import Note, Observations, counted, listed
+from pyforecast_stack.tables.repeats import merge_repeats
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """Series laid end to end on a calendar, with NaN for gaps. Named as in `Panel`."""
+
+    ids: NDArray[Any]
+    calendar: Calendar
+    anchors: IntArray
+    starts: IntArray
+    offsets: IntArray
+    values: FloatArray
+    extras: dict[str, FloatArray]
+    notes: list[Note]
+
+
+def place(
+    rows: Observations,
+    frequency: Frequency | Calendar | None,
+    duplicates: str | None = None,
+    keep_future: bool = False,
+) -> Placed:
+    """Give every row its position.
+
+    Parameters
+    ----------
+    frequency
+        What the user stated, the calendar of earlier data, or None to find it from the dates.
+    duplicates
+        "sum" or "mean" to merge rows with the same id and time.
+    keep_future
+        Keep the rows after a series' last value that have all of their extras.
+    """
+    notes: list[Note] = []
+    rows = _without_empty_series(rows, notes).in_order()
+    spacing.check_stray_dates(rows)
+    rows = merge_repeats(rows, duplicates, notes)
+    if isinstance(frequency, Calendar):
+        calendar = frequency
+    else:
+        calendar = spacing.choose_calendar(rows, frequency)
+    rows = _trimmed(rows, keep_future, notes)
+    anchors = find_anchors(rows, calendar)
+    slots = find_slots(rows, calendar, anchors)
+    _check_distinct(rows, slots, calendar, earlier_data=calendar is frequency)
+    positions, is_open = calendar.positions(slots)
+    del slots
+    if not is_open.all():
+        _note_closed(rows, ~is_open & ~np.isnan(rows.values), calendar, notes)
+        rows = rows.take(is_open)
+        if not rows.with_values(rows.series, len(rows.ids)).all():
+            raise InputError(
+                f"Some series have values only at times that are closed in {calendar} data. "
+                "Forecast them from a table of their own."
+            )
+        rows = _trimmed(rows, keep_future, [])
+        positions = calendar.positions(find_slots(rows, calendar, anchors))[0]
+    starts = positions[rows.bounds[:-1]]
+    lengths = positions[rows.bounds[1:] - 1] - starts + 1
+    spacing.check_span(rows, lengths)
+    if frequency is None:
+        observed = ~np.isnan(rows.values)
+        if observed.all():
+            spacing.check_one_frequency(rows, positions, calendar)
+        else:
+            spacing.check_one_frequency(rows.take(observed), positions[observed], calendar)
+        spacing.check_mostly_regular(rows, positions, calendar)
+    _note_moved(rows, positions, calendar, anchors, notes)
+    _note_clock_changes(rows, calendar, notes)
+
+    offsets = np.concatenate([[0], np.cumsum(lengths)])
+    columns = [rows.values, *rows.extras.values()]
+    if offsets[-1] > len(rows):
+        positions += (offsets[:-1] - starts)[rows.series]
+        columns = [_spread(column, positions, offsets[-1]) for column in columns]
+    if calendar is not frequency:
+        calendar = replace(calendar, anchor=usual_anchor(anchors))
+    extras = dict(zip(rows.extras, columns[1:], strict=True))
+    return Placed(rows.ids, calendar, anchors, starts, offsets, columns[0], extras, notes)
+
+
+def _spread(column: FloatArray, places: IntArray, size: int) -> FloatArray:
+    spread = np.full(size, np.nan)
+    spread[places] = column
+    return spread
+
+
+def _without_empty_series(rows: Observations, notes: list[Note]) -> Observations:
+    has_values = rows.with_values(rows.series, len(rows.ids))
+    if has_values.all() and len(rows):
+        return rows
+    if not has_values.any():
+        raise InputError("The table has no values to forecast from.")
+    empty = rows.ids[~has_values]
+    notes.append(
+        (None, "dropped", f"Left out {len(empty):,} series with no values: {listed(empty)}.")
+    )
+    rows = rows.take(has_values[rows.series])
+    renumbered = (np.cumsum(has_values) - 1).astype(np.int32)
+    return replace(rows, ids=rows.ids[has_values], series=renumbered[rows.series])
+
+
+def _trimmed(rows: Observations, keep_future: bool, notes: list[Note]) -> Observations:
+    """Without the blanks before each series' first value and after its last."""
+    blank = np.isnan(rows.values)
+    first, last = rows.bounds[:-1], rows.bounds[1:] - 1
+    if not (blank[first].any() or blank[last].any()):
+        return rows
+    observed = np.flatnonzero(~blank)
+    start = observed[np.searchsorted(observed, first)]
+    end = observed[np.searchsorted(observed, last, side="right") - 1]
+    number = np.arange(len(rows))
+    keep = number <= end[rows.series]
+    if keep_future and rows.extras:
+        keep |= ~np.isnan(list(rows.extras.values())).any(axis=0)
+    keep &= number >= start[rows.series]
+    # A late start needs no remark, but an early end moves the forecasts' dates.
+    notes.extend(
+        (
+            int(series),
+            "trimmed",
+            f"Its last value is on {rows.date(end[series])}; the blanks after it were left out.",
+        )
+        for series in np.flatnonzero(~keep[last])
+    )
+    return rows.take(keep)
+
+
+def _check_distinct(
+    rows: Observations, slots: IntArray, calendar: Calendar, earlier_data: bool
+) -> None:
+    shared = (slots[1:] <= slots[:-1]) & (rows.series[1:] == rows.series[:-1])
+    if shared.any():
+        row = int(shared.argmax())
+        raise InputError(
+            f"The {'earlier data was' if earlier_data else 'data is taken to be'} "
+            f"{calendar.frequency}, but {rows.name(row)} has both {rows.date(row)} and "
+            f"{rows.date(row + 1)} ({rows.where(row, row + 1)}) in one step. "
+            f"{'Remove one' if earlier_data else 'Correct the dates or `freq=`'}, or add such rows "
+            f'up with `read_series(freq="{calendar.frequency}", duplicates="sum")`.'
+        )
+
+
+def _note_closed(
+    rows: Observations, dropped: NDArray[np.bool_], calendar: Calendar, notes: list[Note]
+) -> None:
+    which = np.flatnonzero(dropped)
+    for series, first, count in zip(
+        *np.unique(rows.series[which], return_index=True, return_counts=True), strict=True
+    ):
+        message = (
+            f"Left out {counted(count, 'value')}, the first on {rows.date(which[first])}, "
+            f"at times that are otherwise closed: the data is {calendar}."
+        )
+        notes.append((int(series), "dropped", message))
+
+
+def _note_moved(
+    rows: Observations,
+    positions: IntArray,
+    calendar: Calendar,
+    anchors: IntArray,
+    notes: list[Note],
+) -> None:
+    """Report rows whose time is not exactly that of their position."""
+    if np.ptp(anchors, axis=0).any():
+        which = np.arange(len(rows))
+    else:
+        # With one anchor, rows that share a time share a position: one of each will do.
+        which = np.full(len(rows.times.ticks), -1)
+        for start in range(0, len(rows), 1 << 20):
+            when = rows.when[start : start + (1 << 20)]
+            which[when] = np.arange(start, start + len(when))
+        which = which[which >= 0]
+    regular = calendar.times(positions[which], anchors[rows.series[which]])
+    moved = which[regular != rows.times.ticks[rows.when[which]]]
+    if len(moved):
+        message = (
+            f"Some dates, such as {rows.date(moved[0])} ({rows.where(moved[0])}), are a little off "
+            f"the {calendar.frequency} calendar. Each counts as the step nearest to it."
+        )
+        notes.append((None, "moved", message))
+
+
+def _note_clock_changes(rows: Observations, calendar: Calendar, notes: list[Note]) -> None:
+    times = rows.times
+    changes = np.flatnonzero(np.diff(times.wall - times.ticks))
+    if len(changes) and calendar.absolute and calendar.frequency.unit == "microsecond":
+        message = (
+            f"The clocks change in {times.zone}, first at {times.spell(changes[0] + 1)}. Steps "
+            "are elapsed time: a repeated hour is two steps, and a skipped hour is no gap."
+        )
+        notes.append((None, "clock change", message))
