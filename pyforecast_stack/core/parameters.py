@@ -17,6 +17,10 @@ from pyforecast_stack.core.errors import InputError
 
 _ESTIMATOR_LIBRARIES = ("sklearn", "lightgbm", "xgboost")
 
+#: The `metadata` of a field that was added to a released class. At its default, which must keep
+#: the old behaviour, it is left out of the description, so that old cache entries still match.
+ADDED = {"added": True}
+
 
 @dataclass(frozen=True)
 class Parameters:
@@ -24,6 +28,8 @@ class Parameters:
 
     #: Whether a field holds the user's code, which a saved file must not carry.
     holds_code: ClassVar[bool] = False
+    #: Raised by one in a release that changes its results, which retires its cache entries.
+    revision: ClassVar[int] = 0
 
     def __init_subclass__(cls) -> None:
         # @dataclass writes a long __repr__ into every class that has none of its own.
@@ -84,8 +90,8 @@ def describe(value: Any) -> Any:
         return {"$mapping": _describe_all(value)}
     library = type(value).__module__.partition(".")[0]
     if isinstance(value, Parameters) and library == "pyforecast_stack" and not value.holds_code:
-        settings = {field.name: getattr(value, field.name) for field in fields(value)}
-        return {"$class": type(value).__name__, "fields": _describe_all(settings)}
+        node = {"$class": type(value).__name__, "fields": _describe_all(_settings(value))}
+        return node | ({"revision": value.revision} if value.revision else {})
     if library in _ESTIMATOR_LIBRARIES and hasattr(value, "get_params"):
         path = f"{_public_module(type(value))}.{type(value).__name__}"
         return {"$estimator": path, "fields": _describe_all(value.get_params(deep=False))}
@@ -116,6 +122,15 @@ def rebuild(tree: Any, find_class: Callable[[str], type], custom: Mapping[str, A
     return build(tree)
 
 
+def _settings(value: Parameters) -> dict[str, Any]:
+    return {
+        field.name: setting
+        for field in fields(value)
+        for setting in [getattr(value, field.name)]
+        if not (field.metadata.get("added") and repr(setting) == repr(field.default))
+    }
+
+
 def _describe_all(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {key: describe(value) for key, value in settings.items()}
 
@@ -132,7 +147,7 @@ def _digest_code(value: Any) -> str:
     parts = [value]
     if isinstance(value, Parameters):
         # A class from a script is pickled with a random id, so take its methods and fields instead.
-        parts = [getattr(value, field.name) for field in fields(value)]
+        parts = [*_settings(value).values(), *([value.revision] if value.revision else [])]
         parts += [
             member
             for kind in type(value).__mro__
