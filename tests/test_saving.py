@@ -13,7 +13,8 @@ import pyforecast_stack as pfs
 from pyforecast_stack.core.trees import flatten, unflatten
 from tests.samples import panel
 
-KEPT = sorted((Path(__file__).parent / "saved").glob("*/*.pfs"))
+KEPT = sorted((Path(__file__).parent / "saved").glob("format-*/*.pfs"))
+WITH_R = ("auto", "baselines", "fets", "intervals", "regressors")
 COMBINERS = ["mean", "median", "lasso", "greedy", "best", "top", "inverse", "fforma", "selector"]
 
 
@@ -38,7 +39,7 @@ def test_files_saved_by_earlier_versions_still_give_their_forecasts(path):
     found = pfs.load(path).predict()
     assert list(found) == list(expected)
     # R's optimisers end a little differently on another version of R or processor.
-    tolerance = 2e-2 if path.stem in ("baselines", "fets") else 1e-5
+    tolerance = 2e-2 if path.stem in WITH_R else 1e-5
     np.testing.assert_allclose(found.iloc[:, 2:], expected.iloc[:, 2:], rtol=tolerance)
 
 
