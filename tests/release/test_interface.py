@@ -19,14 +19,16 @@ RUNNING |= {"fit_timeout": 600, "fallback": True, "compiled": True, "time_limit"
 RUNNING |= {"freq": None, "season_length": None, "regressors": None}
 READING = {"freq": "MS", "id_column": "shop", "time_column": "day", "value_column": "sold"}
 READING |= {"regressors": ["price"], "layout": "long", "duplicates": "sum", "gaps": "zero"}
-READING |= {"partial": "keep", "missing": ["-"], "date_format": "dmy", "timezone": "UTC"}
+READING |= {"partial": "drop", "missing": ["-"], "date_format": "dmy", "timezone": "UTC"}
 READING |= {"decimal": ",", "separator": ";", "encoding": "utf-8", "sheet": None, "header": 1}
 METRICS = "smape smape_suilin mase owa mae mse rmse rrse r2 mape"
 
 
 def breaks(old, new):
     """The ways in which a call that suits the arguments `old` might fail on `new`."""
-    old_places, new_places = ([row[0] for row in one if row[1] in BY_POSITION] for one in (old, new))
+    old_places, new_places = (
+        [row[0] for row in one if row[1] in BY_POSITION] for one in (old, new)
+    )
     found = [] if new_places[: len(old_places)] == old_places else [f"the order is {new_places}"]
     now = {name: (kind, default) for name, kind, default in new}
     for name, kind, default in old:

@@ -46,7 +46,9 @@ def test_a_saved_model_takes_the_users_code_back_by_the_same_names():
 
 
 @pytest.mark.parametrize("name", CACHED)
-def test_the_releases_cache_serves_every_model_that_has_no_new_revision(name, tmp_path, monkeypatch):
+def test_the_releases_cache_serves_every_model_that_has_no_new_revision(
+    name, tmp_path, monkeypatch
+):
     # The keys hold the versions of R that wrote the entries, which this machine need not have.
     monkeypatch.setattr(Run, "r_versions", lambda *_: json.loads((STORED / "r.json").read_text()))
     shutil.unpack_archive(STORED / "cache.zip", tmp_path)
