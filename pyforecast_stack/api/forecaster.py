@@ -17,7 +17,7 @@ from pyforecast_stack.evaluation.backtest import forecast_columns
 from pyforecast_stack.evaluation.diagnostics import naming_series, notes_on
 from pyforecast_stack.execution import fitting
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.stacking.assessment import assess, with_intervals
+from pyforecast_stack.stacking.assessment import assess, with_distribution
 from pyforecast_stack.tables.dataset import Dataset
 
 
@@ -58,9 +58,9 @@ class Forecaster:
         dataset = self.dataset if X_df is None else self.dataset.with_future(X_df, h)
         panel = dataset.panel
         found = self._forecast(panel, Request(h, levels))
-        for model in self.learned.models:
+        for model in self.learned.models if levels else ():
             assessment = partial(self.assessment, model)
-            found[model.label] = with_intervals(found[model.label], panel, levels, assessment)
+            found[model.label] = with_distribution(model, found[model.label], panel, assessment)
         columns = forecast_columns(found, levels)
         if members:
             columns |= forecast_columns(_with_members(found), ())

@@ -16,7 +16,15 @@ import numpy as np
 
 from pyforecast_stack.core import zones
 from pyforecast_stack.core.arrays import BoolArray, IntArray, TimeArray
-from pyforecast_stack.core.frequency import DAY, WEEK, WEEKDAYS, Frequency, first_days, months_of
+from pyforecast_stack.core.frequency import (
+    DAY,
+    SECOND,
+    WEEK,
+    WEEKDAYS,
+    Frequency,
+    first_days,
+    months_of,
+)
 from pyforecast_stack.core.times import Times
 
 LAST_DAY = 31
@@ -115,6 +123,24 @@ class Calendar:
         clock = self._clock_at(np.asarray(positions, dtype=np.int64), np.array(self.anchor))
         wall = zones.to_wall(clock, self.zone) if self.zone and self.absolute else clock
         return wall.astype("datetime64[us]").astype("datetime64[s]")
+
+    def spans(self, positions: IntArray) -> tuple[IntArray, IntArray]:
+        """When each step begins and ends, in seconds on the local clock; or else in steps.
+
+        A week that is dated on Monday begins then, and any other ends on its date. Longer steps
+        of days begin on theirs, and months and quarters are those of the calendar.
+        """
+        positions, (unit, step) = np.asarray(positions), (self.frequency.unit, self.frequency.step)
+        times = self.wall_times(positions)
+        if times is None:
+            return positions, positions + 1
+        seconds, day = times.astype(np.int64), DAY // SECOND
+        if unit == "month":
+            months = positions * step
+            return first_days(months) * day, first_days(months + step) * day
+        if unit == "day":
+            seconds = seconds // day * day - (6 * day if step == 7 and self.anchor[0] else 0)
+        return seconds, seconds + max(self.frequency.length // SECOND, 1)
 
     def spell(self, position: int, anchor: IntArray) -> str:
         """The time of one position, for a message."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from pyforecast_stack.core.arrays import FloatArray, TimeArray
+from pyforecast_stack.core.distribution import Distribution
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.parameters import Parameters
 from pyforecast_stack.core.trees import State
@@ -49,13 +50,9 @@ class Forecasts:
     Attributes
     ----------
     mean
-        Shaped (series, h). A series with NaN falls back to seasonal naive, and is reported.
-    lower, upper
-        Shaped (series, h, levels). Where they are None or NaN, intervals are made from
-        out-of-sample errors.
-    spread
-        Shaped (series, h): the standard deviation that the model expects of its errors, which
-        those intervals take as a hint.
+        The point forecasts, shaped (series, h). A series with NaN falls back to seasonal naive, and is reported.
+    distribution
+        The model's own. Where it is None or NaN, one is made from out-of-sample errors.
     fitted
         One-step fitted values, laid out as `Panel.values`.
     descriptions
@@ -65,9 +62,7 @@ class Forecasts:
     """
 
     mean: FloatArray
-    lower: FloatArray | None = None
-    upper: FloatArray | None = None
-    spread: FloatArray | None = None
+    distribution: Distribution | None = None
     fitted: FloatArray | None = None
     descriptions: list[str] | None = None
     members: dict[str, Forecasts] = field(default_factory=dict)
@@ -145,6 +140,8 @@ class Series:
         The run's seed.
     compiled
         Whether R may use the compiled objectives.
+    parameters
+        The `SeriesForecast.parameters` of an earlier fit, to apply instead of estimating.
     """
 
     values: FloatArray
@@ -154,6 +151,7 @@ class Series:
     times: TimeArray | None = None
     seed: int = 0
     compiled: bool = True
+    parameters: State | None = None
 
 
 @dataclass(eq=False)
@@ -172,6 +170,8 @@ class SeriesForecast:
         The model that was chosen, in a few words.
     notes
         Pairs of a kind and a sentence, which become rows of diagnostics.
+    parameters
+        What the fit learned, as plain data, if the model can apply it to later values.
     """
 
     mean: FloatArray
@@ -180,6 +180,7 @@ class SeriesForecast:
     fitted: FloatArray | None = None
     description: str = ""
     notes: list[tuple[str, str]] = field(default_factory=list)
+    parameters: State | None = None
 
 
 @dataclass(frozen=True)

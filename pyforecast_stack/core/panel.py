@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray, TimeArray
+from pyforecast_stack.core.context import Context
 from pyforecast_stack.core.gaps import fill_gaps
 
 
@@ -19,6 +20,9 @@ class Clock(Protocol):
 
     def wall_times(self, positions: IntArray) -> TimeArray | None:
         """Local clock time of each position as ``datetime64[s]``, or None without dates."""
+
+    def spans(self, positions: IntArray) -> tuple[IntArray, IntArray]:
+        """When each step begins and ends, in seconds on the local clock; or else in steps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,8 @@ class Panel:
     trained_as
         For newer data given to a fitted model, the number that each series of the table had in
         training, or -1 for one that is new.
+    context
+        The regressors' names, the static attributes, and the holidays and events.
     """
 
     values: FloatArray
@@ -64,6 +70,7 @@ class Panel:
     clock: Clock | None = None
     held_out: int = 0
     trained_as: IntArray | None = None
+    context: Context = field(default_factory=Context)
 
     @classmethod
     def from_arrays(cls, series: list[FloatArray], periods: tuple[float, ...] = (1.0,)) -> Panel:
@@ -125,6 +132,7 @@ class Panel:
             self.future_regressors,
             self.covariates,
             None if times is None else times.view(np.int64),
+            *self.context.arrays(self.numbers),
         ):
             digest.update(repr(None if array is None else array.shape).encode())
             if array is not None:

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.distribution import level_shares
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Forecasts, Model, Request
 from pyforecast_stack.core.windows import Window, validation_windows
 from pyforecast_stack.execution.fitting import Job, learn, predict_all
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.stacking.assessment import assess, with_intervals
+from pyforecast_stack.stacking.assessment import assess, with_distribution
 from pyforecast_stack.tables.dataset import Dataset
 
 
@@ -73,18 +74,23 @@ def forecast_columns(
     for label, found in forecasts.items():
         columns[label] = found.mean.flatten()
         if levels:
-            assert found.lower is not None and found.upper is not None
-            for place, level in reversed(list(enumerate(levels))):
-                columns[f"{label}-lo-{level:g}"] = found.lower[:, :, place].flatten()
-            for place, level in enumerate(levels):
-                columns[f"{label}-hi-{level:g}"] = found.upper[:, :, place].flatten()
+            assert found.distribution is not None
+            names = [f"lo-{one:g}" for one in levels[::-1]] + [f"hi-{one:g}" for one in levels]
+            ends = found.distribution.quantile(level_shares(levels))
+            columns |= {
+                f"{label}-{name}": ends[:, :, at].flatten() for at, name in enumerate(names)
+            }
     return columns
 
 
 def _complete(job: Job, forecasts: Forecasts, run: Run) -> Forecasts:
     model, _, history, request = job
     assessment = partial(assess, model, history, request.h, run)
-    return with_intervals(forecasts, history, request.levels, assessment)
+    return (
+        with_distribution(job.model, forecasts, history, assessment)
+        if request.levels
+        else forecasts
+    )
 
 
 def _windows(

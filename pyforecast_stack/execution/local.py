@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.distribution import Distribution
 from pyforecast_stack.core.errors import FitError, InputError
 from pyforecast_stack.core.model import Forecasts, LocalModel, Request, Series, SeriesForecast
 from pyforecast_stack.core.panel import Panel
@@ -55,14 +57,13 @@ class _Output:
     job: LocalJob
     run: Run
     forecasts: Forecasts = field(init=False)
+    bounds: FloatArray = field(init=False)
 
     def __post_init__(self) -> None:
         _, panel, request = self.job
-        bounds = (len(panel), request.h, len(request.levels))
+        self.bounds = np.full((2, len(panel), request.h, len(request.levels)), np.nan)
         self.forecasts = Forecasts(
-            np.empty(bounds[:2]),
-            lower=np.full(bounds, np.nan),
-            upper=np.full(bounds, np.nan),
+            np.empty((len(panel), request.h)),
             fitted=np.full(len(panel.values), np.nan) if request.fitted else None,
             descriptions=[""] * len(panel),
         )
@@ -72,16 +73,24 @@ class _Output:
         if isinstance(fit, Failure):
             fit = _Fit(request.levels, fall_back(model.label, panel, index, fit, request, self.run))
         found, out = fit.forecast, self.forecasts
-        assert out.lower is not None and out.upper is not None and out.descriptions is not None
+        assert out.descriptions is not None
         out.mean[index] = found.mean
         out.descriptions[index] = found.description or model.label
         if request.levels and found.lower is not None and found.upper is not None:
             columns = [fit.levels.index(level) for level in request.levels]
-            out.lower[index], out.upper[index] = found.lower[:, columns], found.upper[:, columns]
+            self.bounds[:, index] = found.lower[:, columns], found.upper[:, columns]
         if out.fitted is not None and found.fitted is not None:
             out.fitted[panel.rows(index)][-len(found.fitted) :] = found.fitted
         for kind, message in found.notes:
             self.run.note(model.label, panel, index, kind, message)
+
+    def finished(self) -> Forecasts:
+        out, levels = self.forecasts, self.job.request.levels
+        if levels and not np.isnan(self.bounds).all():
+            out.distribution = Distribution.from_intervals(
+                out.mean, self.bounds[0], self.bounds[1], levels
+            )
+        return out
 
 
 def forecast_locally(jobs: Sequence[LocalJob], run: Run) -> list[Forecasts]:
@@ -126,7 +135,7 @@ def forecast_locally(jobs: Sequence[LocalJob], run: Run) -> list[Forecasts]:
         run.memory[key] = late
         for output, index in places:
             output.write(index, late)
-    return [output.forecasts for output in outputs]
+    return [output.finished() for output in outputs]
 
 
 def fall_back(
@@ -173,7 +182,8 @@ def _series_of(job: LocalJob, run: Run) -> Iterator[Series]:
 
 
 def _key(model_key: str, series: Series) -> str:
-    return digest(model_key, *vars(series).values())
+    *seen, parameters = vars(series).values()
+    return digest(model_key, *seen, *([] if parameters is None else [parameters]))
 
 
 def _recall(key: str, request: Request, run: Run) -> _Fit | Failure | None:

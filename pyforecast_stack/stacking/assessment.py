@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.distribution import MEDIAN, SHARES, Distribution, level_shares
 from pyforecast_stack.core.metrics import average, coverage, ratio
 from pyforecast_stack.core.model import Forecasts, LocalModel, Model, Request
 from pyforecast_stack.core.panel import Panel
@@ -73,25 +74,27 @@ def assess(model: Model, panel: Panel, h: int, run: Run) -> State:
     }
 
 
-def with_intervals(
-    forecasts: Forecasts, panel: Panel, levels: tuple[float, ...], assessment: Callable[[], State]
+def with_distribution(
+    model: Model, forecasts: Forecasts, panel: Panel, assessment: Callable[[], State]
 ) -> Forecasts:
-    """The forecasts with bounds for every series. A model's own bounds are kept as they are."""
-    if not levels:
-        return forecasts
-    shape = (*forecasts.mean.shape, len(levels))
-    lower, upper = (
-        np.full(shape, np.nan) if own is None else own for own in (forecasts.lower, forecasts.upper)
-    )
-    missing = np.isnan(lower + upper).any(axis=(1, 2), keepdims=True)
+    """The forecasts with a distribution for every series. A local model's own is kept as it is."""
+    own = forecasts.distribution if _keeps_own(model) else None
+    missing = np.ones(len(panel), dtype=bool) if own is None else ~own.known
     if not missing.any():
         return forecasts
-    # A few series without bounds are not worth a backtest of them all.
+    # A few series without a distribution are not worth a backtest of them all.
     learned = assessment()["calibration"] if missing.mean() > 0.5 else {}
+    levels = tuple(200 * SHARES[MEDIAN + 1 :] - 100)
     below, above = intervals.bounds(learned, panel, forecasts, levels)
-    return replace(
-        forecasts, lower=np.where(missing, below, lower), upper=np.where(missing, above, upper)
-    )
+    made = Distribution(Distribution.from_intervals(forecasts.mean, below, above, levels).knots)
+    if own is not None:
+        knots = np.where(missing[:, None, None], made.quantile(own.shares), own.knots)
+        made = Distribution(knots, own.shares)
+    return replace(forecasts, distribution=made)
+
+
+def _keeps_own(model: Model) -> bool:
+    return model.name not in ("structural", "mlp")
 
 
 def _cross_fit(stack: Stack, validation: Validation, run: Run) -> FloatArray:
@@ -120,9 +123,10 @@ def _coverage(
     """Of the model's own intervals, or of those that the other half of the rows calibrate."""
     below, above = np.empty((2, *errors.shape, len(CHECKED_LEVELS)))
     own = [
-        (one.mean[:, :, None] - one.lower, one.upper - one.mean[:, :, None])
+        (one.mean[:, :, None] - ends[:, :, 1::-1], ends[:, :, 2:] - one.mean[:, :, None])
         for _, one in pairs
-        if one.lower is not None and one.upper is not None and one.lower.size
+        if one.distribution is not None
+        for ends in [one.distribution.quantile(level_shares(CHECKED_LEVELS))]
     ]
     if own:
         below, above = map(np.concatenate, zip(*own, strict=True))

@@ -11,8 +11,6 @@ from pyforecast_stack.core.arrays import BoolArray, FloatArray
 from pyforecast_stack.core.metrics import average, median
 from pyforecast_stack.core.model import Forecasts
 from pyforecast_stack.core.panel import Panel
-from pyforecast_stack.execution.fallback import normal_quantiles
-from pyforecast_stack.stacking.stack import HINT_LEVEL
 
 _DEVIATIONS_PER_MAE = np.sqrt(np.pi / 2)
 
@@ -41,7 +39,7 @@ def hints_of(panel: Panel, forecasts: Forecasts) -> Hints:
     moved = _DEVIATIONS_PER_MAE * _typical_moves(recent, one_step, h, period, span)
 
     members = _leaves(forecasts)
-    alone = Forecasts(mean, spread=forecasts.spread)
+    alone = Forecasts(mean, forecasts.distribution)
     own = np.stack([_own_spread(one) for one in members.values() or [alone]], axis=2)
     usual = median(own)
     prior = np.where(np.isfinite(usual) & (usual > moved / 100), usual, moved)
@@ -92,11 +90,9 @@ def _typical_moves(
 
 def _own_spread(one: Forecasts) -> FloatArray:
     """The standard deviation that a model expects of its errors, or NaN."""
-    if one.spread is not None:
-        return one.spread
-    if one.lower is None or one.upper is None or one.lower.shape[2] != 1:
+    if one.distribution is None:
         return np.full_like(one.mean, np.nan)
-    return (one.upper - one.lower)[:, :, 0] / (2 * normal_quantiles((HINT_LEVEL,))[0])
+    return one.distribution.deviation
 
 
 def _leaves(forecasts: Forecasts) -> dict[str, Forecasts]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
+from pyforecast_stack.core.distribution import Distribution, level_shares
 from pyforecast_stack.core.model import Forecasts, Request, Series, SeriesForecast
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.execution.fallback import normal_quantiles
@@ -92,8 +93,11 @@ def fit_forms(forms: IntArray, panel: Panel, request: Request, label: str, run: 
         out.found[places] = [bool(mark) for mark in marks]
         out.aicc[places] = [float(score or 0) for score in scores]
         out.descriptions[places] = names
-        out.mean[places], out.lower[places] = result.mean, result.lower
-        out.upper[places] = result.upper
+        out.mean[places] = result.mean
+        if result.distribution is not None:
+            ends = result.distribution.quantile(level_shares(request.levels))
+            lower, out.upper[places] = np.split(ends, 2, axis=2)
+            out.lower[places] = lower[..., ::-1]
         if result.fitted is not None:
             for index, (row, column) in enumerate(zip(*places, strict=True)):
                 out.fitted[panel.rows(row), column] = result.fitted[job.panel.rows(index)]
@@ -130,7 +134,10 @@ def combine(candidates: FormFits, weights: FloatArray, panel: Panel, request: Re
             candidates.upper - candidates.mean[..., None],
         )
     )
-    forecasts = Forecasts(mean, mean[..., None] - below, mean[..., None] + above)
+    forecasts = Forecasts(mean)
+    if request.levels:
+        lower, upper = mean[..., None] - below, mean[..., None] + above
+        forecasts.distribution = Distribution.from_intervals(mean, lower, upper, request.levels)
     if request.fitted:
         by_value = np.repeat(weights, panel.lengths, axis=0)
         forecasts.fitted = weighted(candidates.fitted, by_value).sum(axis=1)

@@ -92,17 +92,18 @@ class FETS(Model):
 
         ranked = np.argsort(-choice.forms, axis=1, kind="stable")[:, : self.n_forms]
         probabilities = np.take_along_axis(choice.forms, ranked, axis=1)
-        asked = replace(request, levels=(*request.levels, 95.0))
+        asked = replace(request, levels=tuple(sorted({*request.levels, 95.0})))
         candidates = fit_forms(
             np.where(probabilities > 0, ranked, -1), panel, asked, self.label, run
         )
-        widths = (candidates.upper[..., -1] - candidates.lower[..., -1]).max(axis=2)
+        widths = (candidates.upper - candidates.lower)[..., asked.levels.index(95.0)].max(axis=2)
         largest = np.maximum.reduceat(np.abs(panel.values), panel.offsets[:-1])
         unstable = candidates.found & (widths > _WIDEST * largest[:, None])
         usable = candidates.found & ~unstable
         weights = combination_weights(probabilities * usable, candidates.aicc)
+        wanted = [asked.levels.index(level) for level in request.levels]
         candidates = candidates._replace(
-            lower=candidates.lower[..., :-1], upper=candidates.upper[..., :-1]
+            lower=candidates.lower[..., wanted], upper=candidates.upper[..., wanted]
         )
         forecasts = combine(candidates, weights, panel, request)
 
@@ -160,8 +161,11 @@ def _choose(state: State, panel: Panel, run: Run) -> _Choice | None:
 
 def _overwrite(forecasts: Forecasts, part: Forecasts, panel: Panel, rows: IntArray) -> None:
     """Put the forecasts of the series `rows` in their places."""
-    for name in ("mean", "lower", "upper"):
-        getattr(forecasts, name)[rows] = getattr(part, name)
+    forecasts.mean[rows] = part.mean
+    if forecasts.distribution is not None:
+        forecasts.distribution.knots[rows] = (
+            part.distribution.knots if part.distribution else np.nan
+        )
     if forecasts.fitted is not None:
         forecasts.fitted[np.repeat(np.isin(np.arange(len(panel)), rows), panel.lengths)] = (
             part.fitted

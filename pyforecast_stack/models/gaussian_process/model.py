@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.distribution import Distribution
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Forecasts, Model, Request
 from pyforecast_stack.core.panel import Panel
@@ -125,7 +126,7 @@ class Structural(Model):
                 logged = Logged.of(panel.take(block))
                 lower, mean[block], upper = map(logged.undo, self._logs(state, forms, logged, h))
                 spread[block] = (upper - lower) / 2
-        return Forecasts(mean, spread=spread)
+        return Forecasts(mean, Distribution.normal(mean, spread))
 
     def _logs(self, state: State, forms: FloatArray, logged: Logged, h: int) -> FloatArray:
         """The forecasts on the log scale: a standard deviation lower, as they are, and higher."""

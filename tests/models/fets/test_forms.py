@@ -82,5 +82,9 @@ def test_the_combination_has_the_mean_and_variance_of_the_mixture(seed):
     mean = weights @ means
     sd = np.sqrt(weights @ (sds**2 + means**2) - mean**2)
     assert found.mean.item() == pytest.approx(mean)
-    assert found.lower.item() == pytest.approx(mean - 1.959964 * sd, abs=1e-6)
-    assert found.upper.item() == pytest.approx(mean + 1.959964 * sd, abs=1e-6)
+    assert found.distribution.quantile(0.025).item() == pytest.approx(
+        mean - 1.959964 * sd, abs=1e-6
+    )
+    assert found.distribution.quantile(0.975).item() == pytest.approx(
+        mean + 1.959964 * sd, abs=1e-6
+    )
