@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from importlib.util import find_spec
 
 _APT_R = "r-base-dev r-cran-forecast libtirpc-dev libdeflate-dev libzstd-dev"
 _IN_DEBIAN = {"forecast", "glmnet"}
@@ -11,10 +12,14 @@ def remedy(missing: str) -> str:
     """A sentence with the command that mends ``"R"``, ``"rpy2"`` or an R package."""
     if missing == "rpy2":
         return (
-            "Build it against the R that is on PATH: "
-            "pip install --force-reinstall --no-cache-dir 'rpy2-rinterface<3.6.6'"
+            "Install it for the R that is on PATH: "
+            "pip install --upgrade --force-reinstall --no-cache-dir rpy2-rinterface "
+            "(for R 4.1, 'rpy2-rinterface<3.6.6')"
         )
-    return f"Install it with: {_install_r() if missing == 'R' else _install_package(missing)}"
+    if missing != "R":
+        return f"Install it with: {_install_package(missing)}"
+    bridge = "" if find_spec("rpy2") else " && pip install rpy2-rinterface"
+    return f"Install it with: {_install_r()}{bridge}"
 
 
 def _install_r() -> str:

@@ -5,8 +5,8 @@ Starting R changes its host's locale, time zone and signal handlers, so only wor
 
 from __future__ import annotations
 
+import logging
 import os
-import shutil
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -15,6 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyforecast_stack.core.errors import FitError, SetupError
+from pyforecast_stack.rbridge.availability import why_unavailable
+from pyforecast_stack.rbridge.older_r import supply_missing_functions
 from pyforecast_stack.rbridge.remedies import remedy
 
 _PACKAGE = Path(__file__).parent.parent
@@ -71,14 +73,17 @@ def environment() -> Any:
 @cache
 def rinterface() -> Any:
     """The module ``rpy2.rinterface``, with R running."""
-    if not (os.environ.get("R_HOME") or shutil.which("R")):
-        raise SetupError(f"R is not on PATH, and R_HOME is not set.\n{remedy('R')}")
+    if problem := why_unavailable(None):
+        raise SetupError(problem)
+    # rpy2 logs a warning whenever it loads R's library without its compiled extension.
+    logging.getLogger("rpy2").setLevel(logging.ERROR)
     # rpy2 runs R several times to learn its paths. Those runs need only utils.
     os.environ["R_DEFAULT_PACKAGES"] = "utils"
     # R starts with a small heap and would spend a third of a short fit collecting garbage.
     os.environ.setdefault("R_NSIZE", "3M")
     os.environ.setdefault("R_VSIZE", "96M")
     try:
+        supply_missing_functions()
         import rpy2.rinterface as r
         from rpy2.rinterface_lib import callbacks, embedded
 
