@@ -12,7 +12,7 @@ import pandas as pd
 import psutil
 
 import pyforecast_stack as pfs
-from benchmarks import datasets, harness, speed_fits
+from benchmarks import datasets, harness, speed_agreement, speed_fits
 
 _MODELS = ["ets", "arima", "tbats"]
 # Of each thousand fits in the test of memory.
@@ -78,7 +78,7 @@ def main() -> None:
     if "timing" in options.parts:
         speed_fits.timing(options.data, options.factor)
     if "agreement" in options.parts:
-        speed_fits.agreement(options.data, options.cache)
+        speed_agreement.agreement(options.data, options.cache)
 
 
 if __name__ == "__main__":

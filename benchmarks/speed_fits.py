@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 import sys
 import time
 from collections.abc import Iterator
@@ -19,15 +17,6 @@ from threadpoolctl import threadpool_limits
 from benchmarks import datasets, harness
 from pyforecast_stack.rbridge import compiled, session
 
-_WEEKS = 365.25 / 7
-_PERIODS = {
-    "m4_weekly": (_WEEKS,),
-    "nn5_weekly": (_WEEKS,),
-    "m3_monthly": (12,),
-    "m4_hourly": (24, 168),
-    "m4_quarterly": (4,),
-    "m4_yearly": (1,),
-}
 _FOURIER_PAIRS = {"m4_weekly": (10,), "nn5_weekly": (5,), "m3_monthly": (4,), "m4_hourly": (6, 4)}
 # How many series of each set. Stock R takes up to a minute on one of the long ones.
 _TIMED = {
@@ -35,24 +24,6 @@ _TIMED = {
     "dhr": {"m4_weekly": 3, "nn5_weekly": 6, "m3_monthly": 5, "m4_hourly": 1},
     "tbats": {"m4_weekly": 3, "nn5_weekly": 3, "m3_monthly": 5, "m4_hourly": 1},
     "arima": {"nn5_weekly": 4, "m3_monthly": 8, "m4_hourly": 1},
-}
-_COMPARED = {
-    "tbats": {
-        "m4_weekly": 10,
-        "nn5_weekly": 15,
-        "m3_monthly": 50,
-        "m4_quarterly": 30,
-        "m4_yearly": 20,
-    },
-    "dhr": {"m4_weekly": 15, "nn5_weekly": 40},
-    "arima": {"m3_monthly": 120, "m4_quarterly": 100, "m4_yearly": 60},
-    "ets": {
-        "m4_weekly": 12,
-        "m3_monthly": 120,
-        "m4_hourly": 8,
-        "m4_quarterly": 100,
-        "m4_yearly": 60,
-    },
 }
 
 
@@ -62,10 +33,11 @@ class Case(NamedTuple):
     series: str
     values: np.ndarray
     h: int
+    periods: tuple[float, ...]
 
     @property
-    def periods(self) -> tuple[float, ...]:
-        return _PERIODS[self.data][: None if self.method in ("tbats", "dhr") else 1]
+    def pairs(self) -> tuple[int, ...] | None:
+        return _FOURIER_PAIRS[self.data] if self.method == "dhr" else None
 
 
 def timing(data: Path, factor: int) -> None:
@@ -74,11 +46,11 @@ def timing(data: Path, factor: int) -> None:
     panels = {name: datasets.load(name, data) for name in _FOURIER_PAIRS}
     for method, sizes in _TIMED.items():
         values = np.cumsum(np.random.default_rng(0).normal(size=24)) + 50
-        warm_up = Case(method, "m3_monthly", "", values, 1)
-        _by_r(warm_up, False), _by_r(warm_up, True), _by_statsforecast(warm_up)
+        warm_up = Case(method, "m3_monthly", "", values, 1, (12,))
+        by_r(warm_up, False), by_r(warm_up, True), _by_statsforecast(warm_up)
         for name, size in sizes.items():
             with threadpool_limits(1):
-                row = _race(list(_cases(method, panels[name].sample(size * factor))))
+                row = _race(list(cases_of(method, panels[name].sample(size * factor))))
             print(f"{method} on {name}: {row}", file=sys.stderr, flush=True)
             rows[method, name] = row
     table = pd.DataFrame(rows).T.rename_axis(["method", "set"])
@@ -86,9 +58,9 @@ def timing(data: Path, factor: int) -> None:
 
 
 def _race(cases: list[Case]) -> dict[str, Any]:
-    runs = [(_by_r(case, False), _by_r(case, True), _by_statsforecast(case)) for case in cases]
+    runs = [(by_r(case, False), by_r(case, True), _by_statsforecast(case)) for case in cases]
     stock, ours, rival = np.mean([[one["seconds"] for one in run] for run in runs], axis=0).tolist()
-    our_gaps, its_gaps = np.transpose([[_gap(one, run[0]) for one in run[1:]] for run in runs])
+    our_gaps, its_gaps = np.transpose([[gap(one, run[0]) for one in run[1:]] for run in runs])
     return {
         "series": len(cases),
         "stock R": stock,
@@ -102,54 +74,21 @@ def _race(cases: list[Case]) -> dict[str, Any]:
     }
 
 
-def agreement(data: Path, folder: Path | None) -> None:
-    """Models, forecasts and warnings beside stock R's, which are kept in `folder` if given."""
-    rows = []
-    for method, sizes in _COMPARED.items():
-        for name, size in sizes.items():
-            cases = list(_cases(method, datasets.load(name, data)))
-            for index in (np.arange(size) + 0.5) * len(cases) / size:
-                case = cases[int(index)]
-                stock, ours = _stored_stock(case, folder), _by_r(case, True)
-                rows.append(
-                    {"method": method, "set": name, "series": case.series}
-                    | {"stock R": stock["model"], "ours": ours["model"], "reason": ours["reason"]}
-                    | {"gap": _gap(ours, stock), "warned": ours["warnings"] == stock["warnings"]}
-                )
-    fits = pd.DataFrame(rows)
-    same_model = fits["ours"] == fits["stock R"]
-    counts = fits[["method"]].assign(
-        **{
-            "fits": 1,
-            "same model": same_model,
-            "and within 1e-6": same_model & (fits["gap"] <= 1e-6),
-            "identical": fits["gap"] == 0,
-            "same warnings": fits["warned"],
-            "left to stock R": fits["reason"] != "",
-        }
-    )
-    table = counts.groupby("method", sort=False).sum()
-    table.loc["all"] = table.sum()
-    series = len(fits[["set", "series"]].drop_duplicates())
-    harness.show(f"Agreement with stock R, over {series} different series", table)
-    odd = fits[~counts["and within 1e-6"] | counts["left to stock R"] | ~fits["warned"]]
-    odd = odd.assign(gap=odd["gap"].map("{:.1e}".format)).drop(columns="warned")
-    harness.show("The exceptions", odd.set_index("method"))
-
-
-def _cases(method: str, panel: datasets.BenchmarkSet) -> Iterator[Case]:
+def cases_of(method: str, panel: datasets.BenchmarkSet) -> Iterator[Case]:
+    periods = tuple(np.atleast_1d(panel.season_length).tolist())
+    periods = periods if method in ("tbats", "dhr") else periods[:1]
     for series, values in panel.train.groupby("unique_id", sort=False, observed=True)["y"]:
-        yield Case(method, panel.name, str(series), values.to_numpy(float), panel.h)
+        yield Case(method, panel.name, str(series), values.to_numpy(float), panel.h, periods)
 
 
-def _gap(result: dict[str, Any], stock: dict[str, Any]) -> float:
+def gap(result: dict[str, Any], stock: dict[str, Any]) -> float:
     """The largest relative difference at any step."""
     difference = np.abs(np.subtract(result["mean"], stock["mean"]))
     return float(np.max(difference / np.maximum(np.abs(stock["mean"]), np.finfo(float).tiny)))
 
 
 @cache
-def _start_r() -> dict[str, list[str]]:
+def start_r() -> dict[str, list[str]]:
     session.require("forecast")
     for name in ("auto.arima", "ets", "tbats"):
         compiled.install(name)
@@ -158,8 +97,8 @@ def _start_r() -> dict[str, list[str]]:
     return session.call("versions", packages=["forecast"]).value
 
 
-def _by_r(case: Case, use_compiled: bool) -> dict[str, Any]:
-    _start_r()
+def by_r(case: Case, use_compiled: bool) -> dict[str, Any]:
+    start_r()
     started = time.process_time()
     result, warnings = session.call(
         "one_forecast",
@@ -167,7 +106,7 @@ def _by_r(case: Case, use_compiled: bool) -> dict[str, Any]:
         values=case.values,
         periods=case.periods,
         h=case.h,
-        pairs=_FOURIER_PAIRS.get(case.data),
+        pairs=case.pairs,
         compiled=use_compiled,
     )
     return {
@@ -177,22 +116,6 @@ def _by_r(case: Case, use_compiled: bool) -> dict[str, Any]:
         "reason": result["reason"][0],
         "warnings": warnings,
     }
-
-
-def _stock_path(case: Case, folder: Path) -> Path:
-    pairs = _FOURIER_PAIRS.get(case.data)
-    key = json.dumps([_start_r(), case.method, case.periods, pairs, case.h, case.values.tolist()])
-    return folder / "stock-r" / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.json"
-
-
-def _stored_stock(case: Case, folder: Path | None) -> dict[str, Any]:
-    if folder is None:
-        return _by_r(case, False)
-    path = _stock_path(case, folder)
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(_by_r(case, False)), encoding="utf-8")
-    return json.loads(path.read_text(encoding="utf-8"))
 
 
 def _by_statsforecast(case: Case) -> dict[str, Any]:
