@@ -17,6 +17,8 @@ _FLAGS: dict[str, tuple[str, Any, str, str]] = {
     "freq": ("--freq", str, "TEXT", "monthly, weekly, daily, 15min, ... or a pandas alias."),
     "season_length": ("--season-length", list[float], "STEPS", "Seasonal period. Repeatable."),
     "regressors": ("--regressor", list[str], "COLUMN", "A column known in advance. Repeatable."),
+    "past_regressors": ("--past-regressor", list[str], "COLUMN", "Known up to now. Repeatable."),
+    "static": ("--static", list[str], "COLUMN", "Has one value a series. Repeatable."),
     "X_df": ("--future", Path, "FILE", "The regressors' future, if it is not in the last rows."),
     "id_column": ("--id-column", list[str], "COLUMN", "Names the series, or none. Repeatable."),
     "time_column": ("--time-column", list[str], "COLUMN", "Has the dates, or none. Repeatable."),
@@ -55,11 +57,13 @@ class Input:
     X_df: Any
     account: str
     notes: list[str]
+    columns: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """`freq`, `season_length` and `regressors`."""
-        return {name: getattr(self, name) for name in ("freq", "season_length", "regressors")}
+        """`freq`, `season_length` and `regressors`; and `past_regressors` and `static` if given."""
+        always = ("freq", "season_length", "regressors")
+        return {name: getattr(self, name) for name in always} | self.columns
 
 
 def with_read_options(command: Command) -> Command:
@@ -75,15 +79,19 @@ def with_read_options(command: Command) -> Command:
     return with_flags(command, "reading", flags, gather)
 
 
-def read_input(file: str | Path, reading: ReadFlags) -> Input:
-    """Read a file ("-" is standard input), and say on standard error what was understood."""
+def read_input(file: str | Path, reading: ReadFlags, **context: Any) -> Input:
+    """Read a file ("-" is standard input), and say on standard error what was understood.
+
+    `context` has the keywords of other flags that bear on reading: `hierarchy`, `country`,
+    `bounds` and `origin`.
+    """
     # Imported here so that --help does not wait for pandas.
     from pyforecast_stack.files.options import ReadOptions
     from pyforecast_stack.files.reading import read, read_future
 
     given = dict(reading.given)
     season_length, future = given.pop("season_length", None), given.pop("X_df", None)
-    options = ReadOptions.checked(**given)
+    options = ReadOptions.checked(**given, **context)
     if future and not options.regressors:
         raise InputError("`X_df=` needs the regressors to be named with `regressors=`.")
     result = read(str(file), options)
@@ -93,10 +101,12 @@ def read_input(file: str | Path, reading: ReadFlags) -> Input:
     df, X_df = result.table, None
     if options.regressors:
         X_df = read_future(future, options) if future else df
+    if options.regressors and (options.origin == "value" or not future):
         # The rows after a series' last value are its future, not blanks to be reported.
         df = df[df.groupby("unique_id")["y"].bfill().notna()]
     regressors = list(options.regressors)
-    return Input(df, result.freq, season_length, regressors, X_df, result.account, notes)
+    columns = {name: given[name] for name in ("past_regressors", "static") if given.get(name)}
+    return Input(df, result.freq, season_length, regressors, X_df, result.account, notes, columns)
 
 
 def respell(message: str) -> str:

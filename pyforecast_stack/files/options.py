@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from typing import Any
@@ -10,13 +11,22 @@ from typing import Any
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.frequency import parse_frequency
 
-_LISTS = ("id_column", "time_column", "value_column", "regressors", "missing")
+_LISTS = (
+    "id_column",
+    "time_column",
+    "value_column",
+    "regressors",
+    "past_regressors",
+    "static",
+    "missing",
+)
 _CHOICES = {
     "layout": ("long", "columns", "rows"),
     "decimal": (".", ","),
     "duplicates": ("sum", "mean"),
     "gaps": ("zero",),
     "partial": ("drop",),
+    "origin": ("value", "row", "table"),
 }
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -30,6 +40,12 @@ class ReadOptions:
     time_column: tuple[str, ...] = ()
     value_column: tuple[str, ...] = ()
     regressors: tuple[str, ...] = ()
+    past_regressors: tuple[str, ...] = ()
+    static: tuple[str, ...] = ()
+    hierarchy: Any = None
+    country: Any = None
+    bounds: Any = None
+    origin: str = "value"
     layout: str | None = None
     duplicates: str | None = None
     gaps: str | None = None
@@ -65,9 +81,27 @@ class ReadOptions:
         options._check()
         return options
 
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """The columns that `hierarchy` names."""
+        if isinstance(self.hierarchy, str):
+            found = [name.strip() for name in re.split(r"[/*]", self.hierarchy)]
+        else:
+            levels = [
+                [level] if isinstance(level, str) else level for level in self.hierarchy or ()
+            ]
+            found = [str(name) for level in levels for name in level]
+        return tuple(name for name in dict.fromkeys(found) if name not in ("", "unique_id"))
+
     def _check(self) -> None:
         import pandas as pd
 
+        try:
+            _ = self.levels
+        except TypeError:
+            raise InputError(
+                '`hierarchy=` must be lists of columns, or text such as "region/store * category".'
+            ) from None
         if self.freq is not None:
             parse_frequency(self.freq)
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):

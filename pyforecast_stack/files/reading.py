@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.errors import ForecastWarning, InputError
 from pyforecast_stack.core.frequency import parse_frequency
 from pyforecast_stack.files import retiming
@@ -70,7 +71,12 @@ def read_series(source: Any, **options: Any) -> Any:
     id_column, time_column, value_column : str or list of str, optional
         Columns by name, or by number from 1. "none" says that there are no ids, or no times.
     regressors : list of str, optional
-        Further columns to keep. Their rows after a series' last value are kept as well.
+        Columns of numbers or text that are known in advance. Their rows after a series' last value
+        are kept as well.
+    past_regressors, static, hierarchy, country, bounds : optional
+        As for `forecast`. The columns that they name are kept.
+    origin : {"value", "row", "table"}, optional
+        As for `forecast`. With "row" or "table", blanks after a series' last value are kept.
     layout : {"long", "columns", "rows"}, optional
         A row for each value, a column for each series, or a row for each series.
     duplicates : {"sum", "mean"}, optional
@@ -95,7 +101,7 @@ def read_series(source: Any, **options: Any) -> Any:
     Returns
     -------
     DataFrame
-        ``unique_id, ds, y`` and the regressors, sorted, with NaN in `y` for a gap. It is a polars
+        ``unique_id, ds, y`` and the kept columns, sorted, with NaN in `y` for a gap. It is a polars
         frame if `source` is one. ``attrs["understood"]`` says in one line how it was read.
 
     Warns
@@ -124,7 +130,12 @@ def read(source: Any, options: ReadOptions) -> Reading:
         del rows
     dataset = from_placed(placed, style)
     line = f"{prefix}{_extent(dataset)} ({'; '.join(account)})."
-    frame = dataset.history({"y": placed.values, **placed.extras})
+    varying = (*options.regressors, *options.past_regressors)
+    extras = {
+        name: column if name in varying else _in_every_row(column, placed.offsets)
+        for name, column in placed.extras.items()
+    }
+    frame = dataset.history({"y": placed.values, **_as_columns(extras, placed.labels, style)})
     if style.library == "pandas":
         frame.attrs["understood"] = line
         if freq is not None and dataset.calendar.frequency.unit == "count":
@@ -134,13 +145,43 @@ def read(source: Any, options: ReadOptions) -> Reading:
 
 def read_future(source: Any, options: ReadOptions) -> Any:
     """A table of the future values of the regressors, as `X_df` takes it."""
-    own = replace(options, value_column=(), layout=None, sheet=None, header=None, duplicates=None)
+    shared = (
+        "id_column",
+        "time_column",
+        "regressors",
+        "missing",
+        "date_format",
+        "timezone",
+        "decimal",
+        "separator",
+        "encoding",
+    )
+    own = ReadOptions(**{name: getattr(options, name) for name in shared})
     with _named(source):
         rows, _ = _observe(source, own, Wanted(values=False))
     style = _style(source, rows, options)
     ids = {} if rows.ids[0] is None else {"unique_id": style.id_column(rows.ids, rows.series)}
     times = style.time_column(rows.times.ticks[rows.when])
-    return style.frame({**ids, "ds": times, **rows.extras})
+    return style.frame({**ids, "ds": times, **_as_columns(rows.extras, rows.labels, style)})
+
+
+def _as_columns(
+    extras: dict[str, FloatArray], labels: dict[str, Any], style: Style
+) -> dict[str, Any]:
+    return {
+        name: style.text_column(labels[name], column) if name in labels else column
+        for name, column in extras.items()
+    }
+
+
+def _in_every_row(column: FloatArray, offsets: IntArray) -> FloatArray:
+    """An attribute of each series, also in the rows of its gaps."""
+    blank = np.isnan(column)
+    if not blank.any():
+        return column
+    return np.where(
+        blank, np.repeat(np.fmax.reduceat(column, offsets[:-1]), np.diff(offsets)), column
+    )
 
 
 def _is_file(source: Any) -> bool:
@@ -208,7 +249,9 @@ def _regular(rows: Observations, freq: Any, options: ReadOptions, notes: list[No
     if options.gaps and frequency is None:
         # Stating the frequency says that empty steps are expected.
         frequency = spacing.choose_calendar(rows, None).frequency
-    placed = place(rows, frequency, options.duplicates, keep_future=True)
+    placed = place(
+        rows, frequency, options.duplicates, options.regressors, options.origin != "value"
+    )
     # Where nothing happened, events add up to zero.
     if options.gaps or (events and options.duplicates == "sum"):
         gaps = np.isnan(placed.values) & (

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pyforecast_stack.core.arrays import BoolArray, IntArray
+from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.times import are_years
 
@@ -67,6 +67,11 @@ class Style:
             distinct = distinct.convert_dtypes()
         taken = distinct.array.take(numbers, allow_fill=True)
         return pd.Series(taken, dtype=distinct.dtype, copy=False)
+
+    def text_column(self, labels: NDArray[Any], codes: FloatArray) -> Any:
+        """A column of text from numbers into its `labels`, with NaN for blanks."""
+        numbers = np.nan_to_num(codes, nan=-1).astype(np.int32)
+        return Style(self.library).id_column(labels, numbers)
 
     def time_column(self, ticks: IntArray, missing: BoolArray | None = None) -> Any:
         """Times, given as in `Times.ticks`, in the user's dtype."""

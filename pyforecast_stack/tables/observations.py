@@ -25,11 +25,13 @@ class Observations:
     series, when
         Numbers into `ids`, which are sorted, and into `times`.
     extras
-        Further numeric columns.
+        Further columns, with NaN for blanks. Text is held as numbers into its `labels`.
     origin
         Each row's number in the table that it came from; None while that is its own number.
     locate
         Names rows of that table for a message, such as "lines 18 and 19".
+    labels
+        For each of the extras that is text, its distinct values in sorted order.
     """
 
     ids: NDArray[Any]
@@ -40,6 +42,7 @@ class Observations:
     locate: Callable[[list[int]], str]
     extras: dict[str, FloatArray] = field(default_factory=dict)
     origin: Codes | None = None
+    labels: dict[str, NDArray[Any]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,10 @@ from pyforecast_stack.tables.repeats import merge_repeats
 
 @dataclass(frozen=True, eq=False)
 class Placed:
-    """Series laid end to end on a calendar, with NaN for gaps. Named as in `Panel`."""
+    """Series laid end to end on a calendar, with NaN for gaps. Named as in `Panel`.
+
+    `extras` and `labels` are as in `Observations`.
+    """
 
     ids: NDArray[Any]
     calendar: Calendar
@@ -30,13 +34,15 @@ class Placed:
     values: FloatArray
     extras: dict[str, FloatArray]
     notes: list[Note]
+    labels: dict[str, NDArray[Any]] = field(default_factory=dict)
 
 
 def place(
     rows: Observations,
     frequency: Frequency | Calendar | None,
     duplicates: str | None = None,
-    keep_future: bool = False,
+    keep_future: Sequence[str] = (),
+    keep_blanks: bool = False,
 ) -> Placed:
     """Give every row its position.
 
@@ -47,7 +53,10 @@ def place(
     duplicates
         "sum" or "mean" to merge rows with the same id and time.
     keep_future
-        Keep the rows after a series' last value that have all of their extras.
+        Extras that are known in advance. A row after its series' last value is kept if it has all
+        of them. Text may be blank, as it is in a week without a promotion.
+    keep_blanks
+        Keep every row after a series' last value.
     """
     notes: list[Note] = []
     rows = _without_empty_series(rows, notes).in_order()
@@ -57,7 +66,7 @@ def place(
         calendar = frequency
     else:
         calendar = spacing.choose_calendar(rows, frequency)
-    rows = _trimmed(rows, keep_future, notes)
+    rows = _trimmed(rows, keep_future, keep_blanks, notes)
     anchors = find_anchors(rows, calendar)
     slots = find_slots(rows, calendar, anchors)
     _check_distinct(rows, slots, calendar, earlier_data=calendar is frequency)
@@ -71,7 +80,7 @@ def place(
                 f"Some series have values only at times that are closed in {calendar} data. "
                 "Forecast them from a table of their own."
             )
-        rows = _trimmed(rows, keep_future, [])
+        rows = _trimmed(rows, keep_future, keep_blanks, [])
         positions = calendar.positions(find_slots(rows, calendar, anchors))[0]
     starts = positions[rows.bounds[:-1]]
     lengths = positions[rows.bounds[1:] - 1] - starts + 1
@@ -94,7 +103,9 @@ def place(
     if calendar is not frequency:
         calendar = replace(calendar, anchor=usual_anchor(anchors))
     extras = dict(zip(rows.extras, columns[1:], strict=True))
-    return Placed(rows.ids, calendar, anchors, starts, offsets, columns[0], extras, notes)
+    return Placed(
+        rows.ids, calendar, anchors, starts, offsets, columns[0], extras, notes, rows.labels
+    )
 
 
 def _spread(column: FloatArray, places: IntArray, size: int) -> FloatArray:
@@ -118,7 +129,9 @@ def _without_empty_series(rows: Observations, notes: list[Note]) -> Observations
     return replace(rows, ids=rows.ids[has_values], series=renumbered[rows.series])
 
 
-def _trimmed(rows: Observations, keep_future: bool, notes: list[Note]) -> Observations:
+def _trimmed(
+    rows: Observations, keep_future: Sequence[str], keep_blanks: bool, notes: list[Note]
+) -> Observations:
     """Without the blanks before each series' first value and after its last."""
     blank = np.isnan(rows.values)
     first, last = rows.bounds[:-1], rows.bounds[1:] - 1
@@ -128,9 +141,10 @@ def _trimmed(rows: Observations, keep_future: bool, notes: list[Note]) -> Observ
     start = observed[np.searchsorted(observed, first)]
     end = observed[np.searchsorted(observed, last, side="right") - 1]
     number = np.arange(len(rows))
-    keep = number <= end[rows.series]
-    if keep_future and rows.extras:
-        keep |= ~np.isnan(list(rows.extras.values())).any(axis=0)
+    keep = np.full(len(rows), keep_blanks or bool(keep_future))
+    for name in () if keep_blanks else set(keep_future) - rows.labels.keys():
+        keep &= ~np.isnan(rows.extras[name])
+    keep |= number <= end[rows.series]
     keep &= number >= start[rows.series]
     # A late start needs no remark, but an early end moves the forecasts' dates.
     notes.extend(

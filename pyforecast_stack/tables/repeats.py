@@ -42,8 +42,28 @@ def merge_repeats(rows: Observations, how: str | None, notes: list[Note]) -> Obs
         rows.take(firsts),
         values=_merged(rows.values, firsts, mean=how != "sum"),
         # A price or a flag does not add up.
-        extras={name: _merged(column, firsts, mean=True) for name, column in rows.extras.items()},
+        extras={
+            name: _commonest(column, firsts)
+            if name in rows.labels
+            else _merged(column, firsts, True)
+            for name, column in rows.extras.items()
+        },
     )
+
+
+def _commonest(codes: FloatArray, firsts: IntArray) -> FloatArray:
+    """The commonest text of each run of rows, and the first in sorted order among equals."""
+    runs = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(codes)))
+    known = ~np.isnan(codes)
+    base = int(codes[known].max(initial=0)) + 1
+    pairs, counts = np.unique(
+        runs[known] * base + codes[known].astype(np.int64), return_counts=True
+    )
+    pairs = pairs[np.lexsort((-counts, pairs // base))]
+    present, best = np.unique(pairs // base, return_index=True)
+    commonest = np.full(len(firsts), np.nan)
+    commonest[present] = pairs[best] % base
+    return commonest
 
 
 def _merged(values: FloatArray, firsts: IntArray, mean: bool) -> FloatArray:

@@ -43,7 +43,13 @@ def test_future_regressors_come_from_the_last_rows_or_another_file(tmp_path):
 
 def test_every_reading_option_has_a_flag():
     flags = {flag for option in typer.main.get_command(app).params for flag in option.opts}
-    assert {respell(f"`{option.name}=`") for option in fields(ReadOptions)} <= flags
+    own = {option.name for option in fields(ReadOptions)} - {
+        "hierarchy",
+        "country",
+        "bounds",
+        "origin",
+    }
+    assert {respell(f"`{name}=`") for name in own} <= flags
 
 
 @pytest.mark.parametrize(

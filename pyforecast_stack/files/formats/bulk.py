@@ -91,7 +91,8 @@ def _plain_numbers(
     names: list[str], columns: list[tuple[str, ...]], separator: str, options: ReadOptions
 ) -> tuple[str, set[int]]:
     """The decimal mark, and the columns that are measures whose spelling cannot matter."""
-    chosen = {words.plain(name) for name in (*options.id_column, *options.time_column)}
+    labels = (*options.id_column, *options.time_column, *options.static, *options.levels)
+    chosen = {words.plain(name) for name in labels}
     cells = {
         place: [cell for cell in column if words.plain(cell) not in words.MISSING]
         for place, (name, column) in enumerate(zip(names, columns, strict=True))

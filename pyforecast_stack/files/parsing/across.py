@@ -16,6 +16,7 @@ from pyforecast_stack.files.parsing import asides, keys, numerals, words
 from pyforecast_stack.files.parsing.cells import kind_of
 from pyforecast_stack.files.parsing.dates import read_times
 from pyforecast_stack.files.parsing.down import distinct_times
+from pyforecast_stack.files.parsing.extras import Extras
 from pyforecast_stack.files.parsing.gathering import step_numbers
 from pyforecast_stack.files.parsing.numbers import read_numbers
 from pyforecast_stack.files.parsing.table import Column, Table, names
@@ -78,7 +79,7 @@ def read_across(
     table: Table, steps: Sequence[Column], dates: Sequence[str] | None, options: ReadOptions
 ) -> Observations:
     """The observations of a table with a series in each row, and one of `steps` for each time."""
-    if options.regressors or options.value_column:
+    if options.regressors or options.past_regressors or options.value_column:
         raise InputError(
             "The table has a series in each row, so it has no columns for `regressors=` or "
             '`value_column=`. If time runs down the rows, pass `layout="long"`.'
@@ -122,6 +123,9 @@ def read_across(
         labels = [keys.fill_down(column) for column in labels]
     rest = replace(table.take_lines(kept), columns=[column.take(kept) for column in labels])
 
+    kept_columns = Extras.named(rest, options)
+    numbers = read_numbers(list(kept_columns.numeric.values()), rest, options)
+    extras, texts = kept_columns.with_texts(numbers, rest, options)
     if options.id_column:
         id_columns = [rest.find(name, "id_column") for name in options.id_column]
     else:
@@ -134,7 +138,7 @@ def read_across(
     table.account.append("a series in each row" + (", no dates" if dates is None else ""))
     if id_columns:
         table.account.append(f"ids in {names(id_columns)}")
-    used = {column.name for column in id_columns}
+    used = {column.name for column in (*id_columns, *kept_columns.columns.values())}
     if unused := [c for c in others if c.name not in used and c.kind != "blank"]:
         table.account.append(f"ignored {names(unused)}")
     if dates is None:
@@ -150,7 +154,9 @@ def read_across(
         when[column],
         values.ravel()[cells],
         lambda found: rest.lines([cell // len(steps) for cell in found]),
+        {name: cells_of_rows[row] for name, cells_of_rows in extras.items()},
         origin=cells,
+        labels=texts,
     )
 
 

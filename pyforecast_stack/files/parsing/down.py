@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from pyforecast_stack.core.times import Codes, Times
 from pyforecast_stack.files.options import ReadOptions
 from pyforecast_stack.files.parsing import asides, keys, timeline, words
 from pyforecast_stack.files.parsing.dates import CellTimes, read_times
+from pyforecast_stack.files.parsing.extras import Extras
 from pyforecast_stack.files.parsing.gathering import observations
 from pyforecast_stack.files.parsing.table import Column, Table, names
 from pyforecast_stack.tables.observations import Observations
@@ -40,11 +41,15 @@ def read_down(table: Table, options: ReadOptions, wanted: Wanted) -> Observation
     times, when = None, None
     if time_columns:
         table, times, when = _dated_rows(table, time_columns, options)
+    if not table.typed:
+        table = _filled_down(table, places, options)
     taken = [table.columns[place] for place in places]
-    regressors = {name: table.find(name, "regressors") for name in options.regressors}
+    kept = Extras.named(table, options)
     values = [table.find(name, "value_column") for name in options.value_column]
-    values = values or _named_value(table, [*taken, *regressors.values()], options)
-    free = [c for c in table.columns if c not in (*taken, *values, *regressors.values())]
+    values = values or _named_value(table, [*taken, *kept.columns.values()], options)
+    levels = [kept.fixed[name] for name in kept.levels]
+    apart = [*kept.varying.values(), *kept.numeric.values()]
+    free = [c for c in table.columns if c not in (*taken, *values, *apart)]
     if len(free) + len(values) > 1 and free and timeline.numbers_rows(free[0]):
         del free[0]
 
@@ -53,29 +58,34 @@ def read_down(table: Table, options: ReadOptions, wanted: Wanted) -> Observation
     elif options.layout == "columns":
         ids = []
     elif when is None:
-        ids = keys.find_undated_keys(
-            [column for column in free if not timeline.names_steps(column)]
-        )
+        found = keys.find_undated_keys([c for c in free if not timeline.names_steps(c)])
+        ids = [column for column in free if column in found + levels]
     else:
-        free = free if table.typed else [keys.fill_down(column) for column in free]
-        ids = keys.find_keys(free, when, bool(options.duplicates), values_known=bool(values))
-    free = [column for column in free if column not in ids]
+        ids = keys.find_keys(free, when, bool(options.duplicates), bool(values), levels)
+    free = [column for column in free if column not in (*ids, *kept.fixed.values())]
     if not values and wanted.values:
         values = _value_columns(table, free, ids, options)
     chosen = set(values)
     free = [column for column in free if column not in chosen]
     if wanted.all_numbers:
-        regressors |= {
-            column.name: column
-            for column in free
-            if column.is_typed_number and column.kind != "blank"
-        }
-    unused = [c for c in free if c not in regressors.values() and c.kind != "blank"]
+        numbers = {c.name: c for c in free if c.is_typed_number and c.kind != "blank"}
+        kept = replace(kept, varying=kept.varying | numbers)
+    unused = [c for c in free if c not in kept.varying.values() and c.kind != "blank"]
     values = values if wanted.values else []
     _describe(table, taken, ids, values, unused)
     if not time_columns and not options.time_column:
         _note_unread_times(table, unused)
-    return observations(table, ids, times, when, values, regressors, options)
+    return observations(table, ids, times, when, values, kept, options)
+
+
+def _filled_down(table: Table, times: list[int], options: ReadOptions) -> Table:
+    """With labels that are written once, as in a pivot table, in all of their rows."""
+    varying = Extras.named(table, options).varying.values()
+    columns = [
+        column if place in times or column in varying else keys.fill_down(column)
+        for place, column in enumerate(table.columns)
+    ]
+    return replace(table, columns=columns) if times else table
 
 
 def time_columns_of(table: Table, options: ReadOptions) -> list[Column]:
@@ -83,10 +93,11 @@ def time_columns_of(table: Table, options: ReadOptions) -> list[Column]:
         return [table.find(name, "time_column") for name in options.time_column if name != "none"]
     claimed = [
         table.find(name, option)
-        for option in ("id_column", "value_column", "regressors")
+        for option in ("id_column", "value_column")
         for name in getattr(options, option)
         if name != "none"
     ]
+    claimed += Extras.named(table, options).columns.values()
     candidates = [
         column
         for column in table.columns
@@ -143,6 +154,7 @@ def _value_columns(
 ) -> list[Column]:
     numeric = [column for column in free if column.kind == "number"]
     numeric = [c for c in numeric if not timeline.part_of(c)] or numeric
+    numeric = [c for c in numeric if not (ids and keys.is_label(c))] or numeric
     if not numeric:
         # Let the first cell that is not a number be named.
         worded = [column for column in free if column.kind in ("text", "missing")]
@@ -153,7 +165,8 @@ def _value_columns(
             "Name it with `value_column=`, or check `separator=` and `header=`."
         )
     several_series = any(len(column.distinct) > 1 for column in ids)
-    if len(numeric) > 1 and (several_series or options.layout == "long" or options.regressors):
+    regressed = options.regressors or options.past_regressors
+    if len(numeric) > 1 and (several_series or options.layout == "long" or regressed):
         raise InputError(
             f"Several columns hold numbers: {names(numeric)}. "
             f'Choose what to forecast, as in `read_series(value_column="{numeric[-1].name}")`.'

@@ -14,6 +14,7 @@ from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.times import Codes, Times
 from pyforecast_stack.files.options import ReadOptions
 from pyforecast_stack.files.parsing import asides, keys, words
+from pyforecast_stack.files.parsing.extras import Extras
 from pyforecast_stack.files.parsing.numbers import read_numbers
 from pyforecast_stack.files.parsing.table import Column, Table
 from pyforecast_stack.tables.observations import Observations
@@ -25,14 +26,14 @@ def observations(
     times: Times | None,
     when: Codes | None,
     value_columns: list[Column],
-    extra_columns: dict[str, Column],
+    kept: Extras,
     options: ReadOptions,
 ) -> Observations:
     """One observation for each row and value column. Without times, rows are in order."""
     count = len(value_columns)
     limits.check_rows(len(table) * count)
-    numbers = read_numbers([*value_columns, *extra_columns.values()], table, options)
-    extras = dict(zip(extra_columns, numbers[count:], strict=True))
+    numbers = read_numbers([*value_columns, *kept.numeric.values()], table, options)
+    extras, labels = kept.with_texts(numbers[count:], table, options)
     if id_columns:
         ids, series = keys.sort_ids(*keys.make_ids(id_columns, table))
     else:
@@ -44,7 +45,7 @@ def observations(
     elif id_columns and not table.typed:
         ids, series = keys.merge_spellings(ids, series, when, table)
     values = numbers[0] if count else np.zeros(len(table))
-    rows = Observations(ids, series, times, when, values, table.lines, extras)
+    rows = Observations(ids, series, times, when, values, table.lines, extras, labels=labels)
     return rows if count < 2 else _stacked(rows, value_columns, numbers[:count], table)
 
 

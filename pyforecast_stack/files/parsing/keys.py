@@ -29,17 +29,22 @@ def is_label(column: Column) -> bool:
 
 
 def find_keys(
-    columns: Sequence[Column], when: Codes, merging: bool, values_known: bool
+    columns: Sequence[Column], when: Codes, merging: bool, values_known: bool, levels: list[Column]
 ) -> list[Column]:
     """The fewest of these columns that, with the time, tell rows apart.
 
-    With `merging`, rows are expected to repeat, so that only names can tell.
+    With `merging`, rows are expected to repeat, so that only names can tell. The columns
+    among them that are `levels` of a hierarchy name series, whatever they look like.
     """
     for column in columns:
         if words.is_named(column.name, frozenset({"uniqueid"})):
             return [column]
     rows = len(when)
-    labels = [column for column in columns if _may_be_key(column, when, merging)]
+    labels = [
+        column for column in columns if column in levels or _may_be_key(column, when, merging)
+    ]
+    if merging and levels:
+        return _fewest_for(levels)
     if merging:
         varying = [column for column in labels if len(column.distinct) > 1]
         if len(varying) > 1:
@@ -49,6 +54,8 @@ def find_keys(
             )
         return varying
     keys = _fewest(labels, when)
+    if levels and _distinct_rows(keys + levels, when * 0) > _distinct_rows(keys, when * 0):
+        keys = _fewest_for(sorted({*keys, *levels}, key=columns.index))
     if _distinct_rows(keys, when) < rows:
         numeric = [column for column in columns if column.kind == "number" and column not in keys]
         wider = _with_numbered_keys(keys, numeric if values_known else numeric[:-1], when)
@@ -140,6 +147,11 @@ def _fewest(candidates: list[Column], when: Codes, slack: float = 0.02) -> list[
     return keys
 
 
+def _fewest_for(columns: list[Column]) -> list[Column]:
+    """The fewest of these columns that tell apart as many series as all of them do."""
+    return _fewest(columns, np.zeros(len(columns[0].cells), dtype=np.int32), slack=0) or columns[:1]
+
+
 def _splits_series(column: Column, others: list[Column]) -> bool:
     """Whether a column named as an id divides the series of `others`, at different dates."""
     codes = [key.coded[0] for key in others]
@@ -173,11 +185,11 @@ def make_ids(keys: Sequence[Column], table: Table) -> tuple[NDArray[Any], Codes]
     """The distinct ids, in any order, and the number of each row's."""
     if len(keys) == 1:
         codes, distinct = keys[0].coded
-        ids = np.asarray(distinct) if table.typed else _texts(distinct)
+        ids = np.asarray(distinct) if table.typed else texts(distinct)
     else:
         codes, count = combinations([column.coded[0] for column in keys])
         rows = first_rows(codes, count)
-        parts = [np.append(_texts(key.distinct), "")[key.coded[0][rows]] for key in keys]
+        parts = [np.append(texts(key.distinct), "")[key.coded[0][rows]] for key in keys]
         ids = np.array(["/".join(filter(None, row)) for row in zip(*parts, strict=True)], object)
         if len(set(ids)) < count:
             ids = np.array([" | ".join(row) for row in zip(*parts, strict=True)], dtype=object)
@@ -224,5 +236,6 @@ def sort_ids(ids: NDArray[Any], series: Codes) -> tuple[NDArray[Any], Codes]:
     return distinct[order], np.argsort(order).astype(np.int32)[codes][series]
 
 
-def _texts(cells: pd.Index) -> NDArray[Any]:
+def texts(cells: pd.Index) -> NDArray[Any]:
+    """Cells as they would be typed."""
     return np.array([text_of(cell) for cell in cells.tolist()], dtype=object)

@@ -51,11 +51,14 @@ def understand(table: Table, options: ReadOptions, wanted: Wanted) -> Observatio
 
 
 def understand_frame(
-    data: Any, regressors: Sequence[str] | None, values: bool = True
+    data: Any, regressors: Sequence[str] | None, values: bool = True, **columns: Any
 ) -> tuple[Observations, Style, list[Note]]:
-    """The observations in a data frame, with all of its numeric columns as extras."""
+    """The observations in a data frame, with all of its numeric columns as extras.
+
+    `columns` are further keywords of `read_series` that name columns to keep, such as `static`.
+    """
     table = Table.from_frame(to_pandas(data))
-    options = ReadOptions(regressors=tuple(regressors or ()))
+    options = ReadOptions.checked(regressors=regressors, **columns)
     rows = understand(table, options, Wanted(values, all_numbers=values))
     if len(table.columns) > 2 and "y" not in (column.name for column in table.columns):
         table.notes.append((None, "assumed", f"Read the table with {'; '.join(table.account)}."))
