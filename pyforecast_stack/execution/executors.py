@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import importlib.util
-import os
 import re
 from collections.abc import Callable, Generator, Hashable, Iterable
 from typing import Any, Protocol
 
 from pyforecast_stack.core.errors import InputError, SetupError
+from pyforecast_stack.execution.cores import count_cores
 from pyforecast_stack.execution.failure import Failure
 from pyforecast_stack.execution.pool import ProcessPool
 from pyforecast_stack.execution.worker import in_worker
@@ -55,7 +55,7 @@ def choose_executor(name: str, n_jobs: int | None) -> Executor:
         raise SetupError("Ray is not installed. Run: pip install 'pyforecast-stack[ray]'")
     from pyforecast_stack.execution.ray_executor import RayExecutor
 
-    return RayExecutor(None if name == "ray" else name.removeprefix("ray@"), n_jobs, _cores())
+    return RayExecutor(None if name == "ray" else name.removeprefix("ray@"), n_jobs, count_cores())
 
 
 def count_jobs(n_jobs: int | None) -> int:
@@ -66,14 +66,4 @@ def count_jobs(n_jobs: int | None) -> int:
         return 1
     if n_jobs is not None and n_jobs > 0:
         return n_jobs
-    return max(1, _cores() + 1 + (n_jobs or -1))
-
-
-def _cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    try:  # A container may be allowed fewer cores than it sees.
-        with open("/sys/fs/cgroup/cpu.max") as limits:
-            quota, period = map(int, limits.read().split())
-    except (OSError, ValueError):
-        return cores or 1
-    return min(cores or 1, -(-quota // period))
+    return max(1, count_cores() + 1 + (n_jobs or -1))

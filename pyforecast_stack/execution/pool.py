@@ -160,9 +160,9 @@ class _Worker:
                 **{f"{library}_NUM_THREADS": "1" for library in _THREAD_LIMITS},
                 "VECLIB_MAXIMUM_THREADS": "1",
                 "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
-                "TMPDIR": self.scratch,
+                **dict.fromkeys(("TMPDIR", "TMP", "TEMP"), self.scratch),
             },
-            process_group=0,  # Ctrl-C goes to the user's process alone.
+            **_own_group(),
         )
         _living.add(self)
         threading.Thread(target=self._listen, daemon=True).start()
@@ -210,6 +210,13 @@ class _Worker:
         status = self.process.wait()
         cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
         self.events.put((self, "exit", cause))
+
+
+def _own_group() -> dict[str, Any]:
+    """What keeps a worker from getting the Ctrl-C that is meant for the user's process."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"process_group": 0}
 
 
 def _setting() -> tuple[str, ...]:

@@ -12,6 +12,8 @@ from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.models.learners.forests import Forest, freeze_trees
+from pyforecast_stack.models.learners.lightgbm_text import load_lightgbm
+from pyforecast_stack.models.learners.xgboost_binary import check_xgboost, load_xgboost
 
 # Harmless parts of scikit-learn's regressors that skops does not trust by itself. Its tree
 # structures are left out: compiled code follows their indices without checking them.
@@ -63,6 +65,10 @@ def freeze(estimator: Any) -> State:
         return {"kind": "lightgbm", "model": estimator.booster_.model_to_string()}
     if library == "xgboost" and name in ("XGBRegressor", "XGBRFRegressor"):
         model = bytes(estimator.get_booster().save_raw("ubj"))
+        try:
+            check_xgboost(model)
+        except ValueError as error:
+            return _live(estimator, str(error))
         rounds = getattr(estimator, "best_iteration", -1) + 1
         return {"kind": "xgboost", "model": model, "rounds": rounds, "missing": estimator.missing}
     if (library, name) == ("sklearn", "Pipeline"):
@@ -101,16 +107,14 @@ class _Function:
 
 
 def _thaw_lightgbm(state: State) -> Predictor:
-    import lightgbm
-
-    booster: Any = lightgbm.Booster(model_str=state["model"])
+    booster = load_lightgbm(state["model"])
     return _Function(lambda X: booster.predict(X, num_threads=1))
 
 
 def _thaw_xgboost(state: State) -> Predictor:
     import xgboost
 
-    booster = xgboost.Booster({"nthread": 1}, model_file=bytearray(state["model"]))
+    booster = load_xgboost(state["model"])
 
     def predict(X: Any) -> FloatArray:
         rows = xgboost.DMatrix(X, missing=state["missing"], nthread=1)
@@ -130,6 +134,10 @@ def _archive(estimator: Any) -> State:
         cause = f"loading {', '.join(untrusted)} from a file is not safe"
     except Exception as error:  # It walks the user's object, which may raise anything.
         cause = str(error)
+    return _live(estimator, cause)
+
+
+def _live(estimator: Any, cause: str) -> State:
     refusal = (
         f"its regressor {type(estimator).__name__} cannot be written as data ({cause}). "
         "Use a learner by name, or one of scikit-learn's linear models or forests"
