@@ -42,6 +42,11 @@ def rmse(actual: FloatArray, forecast: FloatArray) -> FloatArray:
     return np.sqrt(mse(actual, forecast))
 
 
+def bias(actual: FloatArray, forecast: FloatArray) -> FloatArray:
+    """Positive where the forecasts are too high."""
+    return average(forecast - actual)
+
+
 def mape(actual: FloatArray, forecast: FloatArray) -> FloatArray:
     """In percent, over the steps whose actual is not zero."""
     return 100 * average(ratio(np.abs(actual - forecast), np.abs(actual)))
@@ -72,18 +77,19 @@ def interval_score(
     return average(upper - lower + 2 / (1 - level / 100) * miss)
 
 
-def naive_errors(panel: Panel, lag: int) -> FloatArray:
-    """Each series' mean absolute change over `lag` steps: the scale of MASE and MSIS.
+def naive_errors(panel: Panel, lag: int, power: int = 1) -> FloatArray:
+    """Each series' mean absolute change over `lag` steps: the scale of MASE, MSIS and SQL.
 
-    A series no longer than `lag` uses one step.
+    With a `power` of 2 it is the mean squared change, for RMSSE. A series no longer than `lag`
+    uses one step.
     """
-    scales = _mean_change(panel, lag)
-    return np.where(np.isnan(scales), _mean_change(panel, 1), scales) if lag > 1 else scales
+    scales = _mean_change(panel, lag, power)
+    return np.where(np.isnan(scales), _mean_change(panel, 1, power), scales) if lag > 1 else scales
 
 
-def _mean_change(panel: Panel, lag: int) -> FloatArray:
+def _mean_change(panel: Panel, lag: int, power: int) -> FloatArray:
     series = np.repeat(np.arange(len(panel)), panel.lengths)
-    changes = np.abs(panel.values[lag:] - panel.values[:-lag])
+    changes = np.abs(panel.values[lag:] - panel.values[:-lag]) ** power
     usable = (series[lag:] == series[:-lag]) & ~np.isnan(changes)
     owners = series[lag:][usable]
     totals = np.bincount(owners, changes[usable], len(panel))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from pyforecast_stack.tables.frames import to_pandas
 
 _KEYS = ("unique_id", "ds", "cutoff", "y")
 _BOUND = re.compile(r"(.+)-(lo|hi)-([\d.]+)")
+_QUANTILE = re.compile(r"(.+)-q-([\d.]+(?:e-\d+)?)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,42 @@ class Cases:
 def model_columns(table: pd.DataFrame) -> list[str]:
     """The columns of a table of forecasts that hold point forecasts."""
     numeric = table.select_dtypes("number").columns
-    return [name for name in numeric if name not in _KEYS and not _BOUND.fullmatch(str(name))]
+    return [
+        name
+        for name in numeric
+        if name not in _KEYS and not (_BOUND.fullmatch(str(name)) or _is_quantile(name, table))
+    ]
+
+
+def quantile_columns(table: pd.DataFrame, model: str) -> dict[float, str]:
+    """A model's columns of quantiles by probability, or else the ends of its intervals."""
+    found = {
+        float(match[2]) / 100: match[0]
+        for name in table.columns
+        if (match := _QUANTILE.fullmatch(str(name))) and match[1] == model
+    } or {
+        0.5 + float(match[3]) / (200 if match[2] == "hi" else -200): match[0]
+        for name in table.columns
+        if (match := _BOUND.fullmatch(str(name))) and match[1] == model
+    }
+    return dict(sorted(found.items()))
+
+
+def bands_of(table: pd.DataFrame, model: str) -> list[tuple[str, str]]:
+    """The pairs of a model's columns to shade between: its intervals, or else its quantiles."""
+    pairs = [(f"{model}-lo-{level}", f"{model}-hi-{level}") for level in interval_levels(table)]
+    if pairs := [pair for pair in pairs if set(pair) <= set(table)]:
+        return pairs
+    columns = quantile_columns(table, model)
+    lower = [name for share, name in columns.items() if share < 0.5]
+    upper = [name for share, name in columns.items() if share > 0.5][::-1]
+    return list(zip_longest(lower, upper, fillvalue=model))
+
+
+def _is_quantile(name: Any, table: pd.DataFrame) -> bool:
+    """A model may itself be called "ma-q-2", but then there is no model "ma"."""
+    match = _QUANTILE.fullmatch(str(name))
+    return match is not None and match[1] in table
 
 
 def interval_levels(table: pd.DataFrame) -> list[str]:

@@ -10,17 +10,20 @@ import pandas as pd
 
 from pyforecast_stack.core import metrics as measures
 from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.distribution import pinball
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Request
-from pyforecast_stack.evaluation.cases import Cases, to_cases
+from pyforecast_stack.evaluation.cases import Cases, quantile_columns, to_cases
 from pyforecast_stack.execution.fitting import forecast_all
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.models.simple import Naive2
 from pyforecast_stack.tables.dataset import Dataset, to_dataset
 
-_PLAIN = ("smape", "smape_suilin", "mae", "mse", "rmse", "rrse", "mape", "r2")
+_PLAIN = ("smape", "smape_suilin", "mae", "mse", "rmse", "rrse", "mape", "r2", "bias")
 _POOLED = ("rmse", "rrse", "r2")
-METRICS = (*_PLAIN, "mase", "owa", "msis", "coverage")
+_WEIGHTED = ("wape", "wql")
+METRICS = (*_PLAIN, "mase", "rmsse", "wape", "owa", "msis", "coverage")
+QUANTILE_METRICS = ("sql", "wql", "crps")
 
 
 def evaluate(
@@ -36,25 +39,32 @@ def evaluate(
     """Score forecasts, with a row for each metric and a column for each model.
 
     Each series is scored in each window, and the windows are averaged; RMSE, RRSE and R² take all
-    of a series' windows together. A score that is undefined, such as the MASE of a constant
-    series, is NaN and is left out of the overall figure.
+    of a series' windows together. WAPE and WQL add up the losses of all series in a window and
+    divide by the sum of their absolute actuals, so large series count for more. A score that is
+    undefined, such as the MASE of a constant series, is NaN and is left out of the overall figure.
 
     Parameters
     ----------
     forecasts : DataFrame
         From `cross_validate`, or from `forecast` if `df` covers its dates or it has a column `y`.
     df : DataFrame
-        The data. MASE and MSIS take their scale from the part before each cutoff.
+        The data. Scaled metrics take their scale from the part before each cutoff.
     metrics : list of str
-        Any of ``smape`` (0–200), ``smape_suilin``, ``mase``, ``owa`` (against M4's Naive2),
-        ``mae``, ``mse``, ``rmse``, ``rrse``, ``mape`` (percent), ``r2``, and for each level of
-        the intervals ``msis`` and ``coverage`` (0–1).
+        Of the point forecasts: ``smape`` (0–200), ``smape_suilin``, ``mase``, ``rmsse``, ``owa``
+        (against M4's Naive2), ``mae``, ``mse``, ``rmse``, ``rrse``, ``mape`` (percent), ``wape``
+        (a fraction), ``r2`` and ``bias`` (forecast minus actual).
+
+        Of each level of the intervals: ``msis`` and ``coverage`` (0–1).
+
+        Of the quantiles, or without any of the intervals' ends: ``crps`` is twice their mean
+        pinball loss, which nears the true CRPS when they are many and evenly spaced. ``sql``
+        scales it as MASE does, and ``wql``, also known as the scaled CRPS, as WAPE does.
     by : {None, "series", "step"}
         Overall, for each series, or for each step of the horizon.
     statistic : {"mean", "median"}
         How series are summed up.
     freq, season_length
-        As for `forecast`. The shortest period, rounded, is the lag of MASE, MSIS and Naive2.
+        As for `forecast`. The shortest period, rounded, is the lag of the scales and of Naive2.
     """
     dataset = to_dataset(df, freq=freq, season_length=season_length, regressors=())
     return score(forecasts, dataset, metrics, by=by, statistic=statistic)
@@ -95,9 +105,10 @@ def check_request(
     if statistic not in ("mean", "median"):
         raise InputError(f"`statistic=` is {statistic!r}. Use 'mean' or 'median'.")
     names = [str(name).lower() for name in ([metrics] if isinstance(metrics, str) else metrics)]
-    if not names or (unknown := set(names) - set(METRICS)):
+    known = (*METRICS, *QUANTILE_METRICS)
+    if not names or (unknown := set(names) - set(known)):
         cause = f"There is no metric {min(unknown)!r}." if names else "No metric was named."
-        raise InputError(f"{cause} The names are: {', '.join(METRICS)}.")
+        raise InputError(f"{cause} The names are: {', '.join(known)}.")
     return names
 
 
@@ -105,7 +116,8 @@ class _Scorer:
     def __init__(self, cases: Cases, by: str | None, statistic: str) -> None:
         self.cases, self.by, self.statistic = cases, by, statistic
         self.actuals = self._shaped(cases.matrix("y"))
-        self.scales = measures.naive_errors(cases.history, round(cases.history.periods[0]))[:, None]
+        self.lag = round(cases.history.periods[0])
+        self.scales = measures.naive_errors(cases.history, self.lag)[:, None]
 
     def rows(self, name: str) -> Iterator[tuple[str, FloatArray]]:
         """The rows of a metric, each shaped (groups, models)."""
@@ -122,6 +134,16 @@ class _Scorer:
                 raise InputError(f"{name} needs intervals. Make the forecasts with `level=`.")
             for level in self.cases.levels:
                 yield f"{name}-{level}", self._interval(name, level)
+        elif name in _WEIGHTED:
+            yield name, np.hstack([self._weighted(name, model) for model in self.cases.models])
+        elif name in QUANTILE_METRICS:
+            scales = self.scales if name == "sql" else np.ones(1)
+            yield (
+                name,
+                self._each_model(
+                    lambda model: measures.ratio(measures.average(self._loss(name, model)), scales)
+                ),
+            )
         else:
             yield name, self._point(name)
 
@@ -131,6 +153,9 @@ class _Scorer:
     def _error(self, name: str, forecast: FloatArray) -> FloatArray:
         if name == "mase":
             return measures.ratio(self._error("mae", forecast), self.scales)
+        if name == "rmsse":
+            squares = measures.naive_errors(self.cases.history, self.lag, power=2)[:, None]
+            return np.sqrt(measures.ratio(self._error("mse", forecast), squares))
         if name in _POOLED:
             return self._pooled(name, self._shaped(forecast))
         return getattr(measures, name)(self.actuals, self._shaped(forecast))
@@ -151,6 +176,35 @@ class _Scorer:
         variance = over_series((self.actuals - over_series(self.actuals)[:, :, None]) ** 2)
         relative = measures.ratio(squared, variance)
         return np.sqrt(relative) if name == "rrse" else 1 - relative
+
+    def _loss(self, name: str, model: str) -> FloatArray:
+        """At each step: the absolute error for WAPE, and otherwise twice the mean pinball loss."""
+        if name == "wape":
+            return np.abs(self.actuals - self._shaped(self.cases.matrix(model)))
+        if not any(quantile_columns(self.cases.table, one) for one in self.cases.models):
+            raise InputError(
+                f"{name} needs quantiles. Make the forecasts with `quantiles=` or `level=`."
+            )
+        columns = quantile_columns(self.cases.table, model)
+        total = np.full(self.actuals.shape, 0.0 if columns else np.nan)
+        for share, column in columns.items():
+            quantiles = self._shaped(self.cases.matrix(column))[..., None]
+            total += 2 * pinball(self.actuals, quantiles, np.array(share))[..., 0] / len(columns)
+        return total
+
+    def _weighted(self, name: str, model: str) -> FloatArray:
+        losses = self._loss(name, model)
+        sizes = np.where(np.isnan(losses), np.nan, np.abs(self.actuals))
+        losses, sizes = np.nansum(losses, axis=2), np.nansum(sizes, axis=2)
+        if self.by == "series" or self.statistic == "median":
+            return self._sum_up(measures.ratio(losses, sizes))
+        numbers = self.cases.history.numbers
+        # The cases are in order of series and then cutoff, and windows are counted from the last.
+        windows = pd.Series(numbers).groupby(numbers).cumcount(ascending=False).to_numpy()
+        losses, sizes = (
+            pd.DataFrame(part).groupby(windows).sum().to_numpy() for part in (losses, sizes)
+        )
+        return measures.average(measures.ratio(losses, sizes), axis=0)[:, None]
 
     def _interval(self, name: str, level: str) -> FloatArray:
         def of(model: str) -> FloatArray:

@@ -92,7 +92,8 @@ def test_a_backtest_window_equals_a_forecast_from_its_cutoff():
 @pytest.mark.parametrize(
     ("call", "remedy"),
     [
-        (lambda cv: pfs.evaluate(cv, panel(3), ["wape"]), "The names are"),
+        (lambda cv: pfs.evaluate(cv, panel(3), ["wmape"]), "The names are"),
+        (lambda cv: pfs.evaluate(cv.iloc[:, :5], panel(3), "wql"), "quantiles="),
         (lambda cv: pfs.evaluate(cv, panel(2)), "s002"),
         (lambda cv: pfs.evaluate(cv.drop(columns="y"), panel(3, 48)), "Pass the data"),
         (lambda cv: pfs.evaluate(cv.iloc[:, :5], panel(3), "msis"), "level="),
