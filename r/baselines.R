@@ -1,21 +1,26 @@
-# One function for each baseline; see run_baseline(). Arguments go to forecast by name, because
+# One function for each baseline; see forecast_baseline(). Arguments go to forecast by name, because
 # their positions differ between its versions.
 
+with_whole_period <- function(y) {
+  ts(as.numeric(y), start = tsp(y)[1], frequency = round(frequency(y)))
+}
+
 baseline_theta <- function(y, h, level, xreg, newxreg, fit, additive, seasonal = FALSE) {
-  if (!additive) {
+  if (!remembered("additive", 1, additive)) {
     return(fit("thetaf", y, h = h, level = level))
   }
-  season <- numeric(length(y) + h)
-  if (seasonal) {
-    whole <- ts(as.numeric(y), frequency = round(frequency(y)))
-    season <- rep_len(decompose(whole)$figure, length(season))
-  }
+  whole <- with_whole_period(y)
+  figure <- remembered("figure", c(1, frequency(whole)), {
+    if (seasonal) seasonal_figure(whole, "additive") else 0
+  })
+  season <- rep_len(figure, length(y) + h)
   past <- seq_along(y)
   result <- fit("thetaf", ts(as.numeric(y) - season[past]), h = h, level = level)
   for (part in c("mean", "lower", "upper")) {
     result[[part]] <- result[[part]] + season[-past]
   }
   result$fitted <- result$fitted + season[past]
+  result$x <- result$x + season[past]
   result
 }
 
@@ -28,12 +33,13 @@ baseline_arima <- function(y, h, level, xreg, newxreg, fit, ...,
   model <- if (is.null(order)) {
     fit("auto.arima", y, xreg = xreg, ...)
   } else {
-    forecast::Arima(y, order = order, seasonal = seasonal.order, xreg = xreg, ...)
+    fit("Arima", y, order = order, seasonal = seasonal.order, xreg = xreg, ...)
   }
   forecast::forecast(model, h = h, level = level, xreg = newxreg)
 }
 
 baseline_dhr <- function(y, h, level, xreg, newxreg, fit, ..., k) {
+  k <- remembered("pairs", length(k), k)
   if (any(k > 0)) {
     xreg <- cbind(forecast::fourier(y, K = k), xreg)
     newxreg <- cbind(forecast::fourier(y, K = k, h = h), newxreg)
@@ -56,7 +62,7 @@ baseline_stlm <- function(y, h, level, xreg, newxreg, fit, ..., method, etsmodel
     },
     arima = function(x, ...) fit("auto.arima", x, xreg = xreg, seasonal = FALSE, ...),
     ar = function(x, ...) {
-      model <- ar(x)
+      model <- fit("ar", x)
       model$x <- x
       model
     }
@@ -69,11 +75,13 @@ baseline_stlm <- function(y, h, level, xreg, newxreg, fit, ..., method, etsmodel
     return(forecast::forecast(model, h = h, level = level))
   }
   model <- forecast::stlm(y, modelfunction = fit_adjusted, lambda = lambda, biasadj = biasadj, ...)
+  keep(lambda = model$lambda)
+  baseline_state$model <- model
   forecast::forecast(model, h = h, level = level, newxreg = newxreg)
 }
 
 baseline_nnetar <- function(y, h, level, xreg, newxreg, fit, ..., npaths = 1000) {
-  model <- forecast::nnetar(y, xreg = xreg, MaxNWts = 1e6, ...)
+  model <- fit("nnetar", y, xreg = xreg, MaxNWts = 1e6, ...)
   if (length(level) == 0) {
     return(forecast::forecast(model, h = h, xreg = newxreg))
   }
@@ -83,7 +91,7 @@ baseline_nnetar <- function(y, h, level, xreg, newxreg, fit, ..., npaths = 1000)
 baseline_holt_winters <- function(y, h, level, xreg, newxreg, fit, ..., seasonal, trend, classic,
                                   gamma = NULL) {
   if (classic) {
-    return(classic_holt_winters(y, h, level, seasonal, trend, gamma = gamma, ...))
+    return(classic_holt_winters(y, h, level, fit, seasonal, trend, gamma = gamma, ...))
   }
   if (frequency(y) == 1) {
     return(fit("holt", y, h = h, level = level, ...))
@@ -91,29 +99,31 @@ baseline_holt_winters <- function(y, h, level, xreg, newxreg, fit, ..., seasonal
   fit("hw", y, h = h, level = level, seasonal = seasonal, gamma = gamma, ...)
 }
 
-classic_holt_winters <- function(y, h, level, seasonal, trend, alpha = NULL, beta = NULL, gamma) {
-  y <- ts(as.numeric(y), frequency = round(frequency(y)))
-  model <- HoltWinters(y,
+classic_holt_winters <- function(y, h, level, fit, seasonal, trend, alpha = NULL, beta = NULL,
+                                 gamma) {
+  y <- with_whole_period(y)
+  model <- fit("HoltWinters", y,
     alpha = alpha, beta = if (trend) beta else FALSE,
     gamma = if (frequency(y) > 1) gamma else FALSE, seasonal = seasonal
   )
-  forecast::forecast(model, h = h, level = level)
+  # R derives all its intervals from the first, which must therefore have some width.
+  forecast::forecast(model, h = h, level = sort(level, decreasing = min(level) < 1))
 }
 
 baseline_naive <- function(y, h, level, xreg, newxreg, fit, ...) {
-  forecast::naive(y, h = h, level = level, ...)
+  fit("naive", y, h = h, level = level, ...)
 }
 
 baseline_snaive <- function(y, h, level, xreg, newxreg, fit, ...) {
-  y <- ts(as.numeric(y), frequency = round(frequency(y)))
+  y <- with_whole_period(y)
   if (length(y) < frequency(y)) {
     stop("the series is shorter than one cycle")
   }
-  forecast::snaive(y, h = h, level = level, ...)
+  fit("snaive", y, h = h, level = level, ...)
 }
 
 baseline_drift <- function(y, h, level, xreg, newxreg, fit, ...) {
-  forecast::rwf(y, h = h, level = level, drift = TRUE, ...)
+  fit("rwf", y, h = h, level = level, drift = TRUE, ...)
 }
 
 baseline_r_function <- function(y, h, level, xreg, newxreg, fit, code, arguments) {

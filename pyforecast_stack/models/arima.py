@@ -5,13 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
+from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.model import Series
 from pyforecast_stack.models.baselines import CRITERIA, BoxCoxModel
 
 
 @dataclass(frozen=True, kw_only=True)
 class ArimaSearch(BoxCoxModel):
     """A model with the arguments by which ``auto.arima`` searches non-seasonal orders."""
+
+    revision: ClassVar[int] = 1
 
     d: int | None = None
     max_p: int | None = None
@@ -38,6 +44,9 @@ class ArimaSearch(BoxCoxModel):
     @property
     def uses_regressors(self) -> bool:
         return True
+
+    def own_terms(self, series: Series) -> FloatArray:
+        return np.ones((len(series.values), 1))
 
     def check(self) -> None:
         super().check()
@@ -80,6 +89,12 @@ class ARIMA(ArimaSearch):
     @property
     def r_functions(self) -> tuple[str, ...]:
         return () if self.order else ("auto.arima",)
+
+    def own_terms(self, series: Series) -> FloatArray:
+        # Differencing removes a constant, so it rules out the same regressors as an intercept does.
+        differenced = any(orders[1] for orders in (self.order, self.seasonal_order) if orders)
+        bare = self.include_constant is False and not differenced
+        return np.ones((len(series.values), 0 if bare else 1))
 
     def check(self) -> None:
         super().check()

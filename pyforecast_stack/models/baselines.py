@@ -7,13 +7,17 @@ R's default. Every model also takes `alias`, `season_length` and `max_history`.
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
+from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.core.model import Series, SeriesForecast
+from pyforecast_stack.core.model import Series
 from pyforecast_stack.core.seasonality import is_seasonal
 from pyforecast_stack.models.r_model import RModel
+from pyforecast_stack.models.r_repairs import Notes
 
 CRITERIA = (None, "aicc", "aic", "bic")
 
@@ -56,7 +60,7 @@ class Theta(RModel):
     def check(self) -> None:
         self.check_choice("decomposition", "multiplicative", "additive", "auto")
 
-    def r_settings(self, series: Series, notes: list[tuple[str, str]]) -> dict[str, Any]:
+    def r_settings(self, series: Series, notes: Notes) -> dict[str, Any]:
         values = series.values
         additive = self.decomposition == "additive" or (
             self.decomposition == "auto" and values.min() <= 0
@@ -123,7 +127,7 @@ class ETS(BoxCoxModel):
         self.check_choice("opt_crit", None, "lik", "amse", "mse", "sigma", "mae")
         self.check_choice("bounds", None, "both", "usual", "admissible")
 
-    def r_settings(self, series: Series, notes: list[tuple[str, str]]) -> dict[str, Any]:
+    def r_settings(self, series: Series, notes: Notes) -> dict[str, Any]:
         form = {"model": self.model.replace("d", ""), "damped": True} if "d" in self.model else {}
         return super().r_settings(series, notes) | form
 
@@ -186,13 +190,15 @@ class STLM(BoxCoxModel):
         super().check()
         self.check_choice("method", "ets", "arima", "ar")
 
-    def forecast_series(self, series: Series, h: int, levels: tuple[float, ...]) -> SeriesForecast:
+    def usable_periods(self, series: Series, notes: Notes) -> tuple[float, ...]:
         usable = tuple(period for period in series.periods if 2 <= period < len(series.values) / 2)
-        forecast = super().forecast_series(replace(series, periods=usable or (1.0,)), h, levels)
         for period in sorted(set(series.periods) - set(usable)):
             cause = "needs over two cycles of history" if period >= 2 else "has no seasons"
-            forecast.notes.append(("repair", f"STL left out period {period:g}, which {cause}."))
-        return forecast
+            notes.append(("repair", f"STL left out period {period:g}, which {cause}."))
+        return usable or (1.0,)
+
+    def own_terms(self, series: Series) -> FloatArray | None:
+        return np.ones((len(series.values), 1))
 
 
 @dataclass(frozen=True)
@@ -260,7 +266,7 @@ class HoltWinters(BoxCoxModel):
         self.check_choice("seasonal", "additive", "multiplicative")
         self.check_choice("initial", None, "optimal", "simple")
 
-    def r_settings(self, series: Series, notes: list[tuple[str, str]]) -> dict[str, Any]:
+    def r_settings(self, series: Series, notes: Notes) -> dict[str, Any]:
         settings = super().r_settings(series, notes)
         classic = not self.trend or (series.periods[0] > 24 and self.initial != "simple")
         if classic and set(settings) - {"seasonal", "trend", "alpha", "beta", "gamma"}:

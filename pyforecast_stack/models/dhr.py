@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.metrics import smape
 from pyforecast_stack.core.model import Request, Series, Table
@@ -16,6 +17,7 @@ from pyforecast_stack.core.windows import Window, sample_series, validation_wind
 from pyforecast_stack.execution.local import LocalJob, forecast_locally
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.models.arima import ArimaSearch
+from pyforecast_stack.models.r_repairs import Notes
 
 # A fit's cost grows with K, so the search climbs and stops when two rungs bring nothing.
 _LADDER = (1, 2, 3, 5, 7, 10, 15, 20, 25)
@@ -80,18 +82,29 @@ class DHR(ArimaSearch):
     def explain(self, state: State, panel: Panel, run: Run) -> dict[str, Table]:
         return {"k_search": {"k": state["tried"], "smape": state["smape"]}} if state else {}
 
-    def r_settings(self, series: Series, notes: list[tuple[str, str]]) -> dict[str, Any]:
+    def own_terms(self, series: Series) -> FloatArray:
+        pairs = zip(series.periods, self._pairs(series), strict=True)
+        rates = [k / period for period, most in pairs for k in range(1, int(most) + 1)]
+        angles = 2 * np.pi * np.outer(np.arange(1, len(series.values) + 1), rates)
+        # At two steps a cycle, the sine is zero throughout.
+        sines = np.sin(angles[:, np.not_equal(rates, 0.5)])
+        return np.hstack([super().own_terms(series), sines, np.cos(angles)])
+
+    def r_settings(self, series: Series, notes: Notes) -> dict[str, Any]:
         assert self.k is not None
-        asked = np.broadcast_to(self.k, len(series.periods))
-        # With as many columns as values, the regression has no solution.
-        room = max(0, (len(series.values) - 4) // (2 * len(asked)))
-        pairs = np.minimum(asked, np.minimum(np.array(series.periods) // 2, room))
-        if pairs.max() < asked.max() and series.periods[-1] >= 2:
+        pairs = self._pairs(series)
+        if pairs.max() < np.max(self.k) and series.periods[-1] >= 2:
             message = f"K was capped at {pairs.max():g} by the period and the series' length."
             notes.append(("repair", message))
         settings = self.r_arguments | {"k": pairs}
         del settings["sample.size"]
         return settings
+
+    def _pairs(self, series: Series) -> FloatArray:
+        assert self.k is not None
+        # With as many columns as values, the regression has no solution.
+        room = max(0, (len(series.values) - 4) // (2 * len(series.periods)))
+        return np.minimum(self.k, np.minimum(np.array(series.periods) // 2, room))
 
     def _search(self, windows: list[Window], most: int, h: int, run: Run) -> dict[int, float]:
         scores: dict[int, float] = {}

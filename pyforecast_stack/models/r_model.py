@@ -1,9 +1,8 @@
-"""The base of models that R fits, and the repairs for series on which R would fail."""
+"""The base of models that R fits."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
+import re
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -12,19 +11,24 @@ import numpy as np
 from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.core.errors import FitError
 from pyforecast_stack.core.model import LocalModel, Series, SeriesForecast
+from pyforecast_stack.core.trees import State
+from pyforecast_stack.models import r_regressors
+from pyforecast_stack.models.r_repairs import Notes, Repairs, repairs_to_try
 from pyforecast_stack.rbridge import session
 
-# all.equal()'s tolerance, by which forecast decides that a series is constant.
-_R_TOLERANCE = 1.5e-8
 _OWN_FIELDS = {field.name for field in fields(LocalModel)}
+_NAME = re.compile(r"[a-z_]{1,20}")
+_DESCRIPTION = re.compile(r"[A-Z][\w ,.'+=<>(){}\[\]-]{0,200}", re.ASCII)
 
 
-class _Attempt(NamedTuple):
-    """R is given ``(values - shift) / scale``."""
+class Outcome(NamedTuple):
+    """What an R function of a baseline returned, and how the series was changed for it."""
 
-    periods: tuple[float, ...]
-    shift: float = 0.0
-    scale: float = 1.0
+    value: Any
+    repairs: Repairs
+    notes: Notes
+    #: Whether the parameters that were given were applied.
+    applied: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class RModel(LocalModel):
 
             install(name)
 
-    def r_settings(self, series: Series, notes: list[tuple[str, str]]) -> dict[str, Any]:
+    def r_settings(self, series: Series, notes: Notes) -> dict[str, Any]:
         """The arguments of its R function for this series. Any change to them goes in `notes`."""
         return self.r_arguments
 
@@ -71,98 +75,108 @@ class RModel(LocalModel):
             if field.name not in _OWN_FIELDS and (value := getattr(self, field.name)) is not None
         }
 
+    def usable_periods(self, series: Series, notes: Notes) -> tuple[float, ...]:
+        """The periods to fit this series with. Any that it cannot use go in `notes`."""
+        return series.periods if self.multi_seasonal else series.periods[:1]
+
+    def own_terms(self, series: Series) -> FloatArray | None:
+        """The columns, such as an intercept, that it puts beside the regressors in a linear model.
+
+        None if it is not linear in them, and so does not mind collinear ones.
+        """
+        return None
+
     def forecast_series(self, series: Series, h: int, levels: tuple[float, ...]) -> SeriesForecast:
-        notes: list[tuple[str, str]] = []
-        periods = series.periods if self.multi_seasonal else series.periods[:1]
-        series = _without_constant_regressors(replace(series, periods=periods), notes)
-        errors = []
-        for attempt in self._attempts(series):
+        # R's functions want a level, unless intervals are extra work for them.
+        asked = levels or self.free_levels[:1]
+        reply, repairs, notes, applied = self.call_r("run_baseline", series, h, asked)
+        description, *remarks = reply["text"]
+        notes += zip(remarks[::2], remarks[1::2], strict=True)
+        with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN.
+            numbers = reply["numbers"] * repairs.scale + repairs.shift
+        mean, lower, upper, fitted = np.split(numbers, h * np.cumsum([1, len(asked), len(asked)]))
+        lower, upper = (side.reshape(len(asked), h).T[:, : len(levels)] for side in (lower, upper))
+        description, learned = " ".join(description.split()), reply["parameters"] or {}
+        parameters = None
+        if applied:
+            assert series.parameters is not None
+            parameters, description = series.parameters, series.parameters["description"]
+        # A model of a constant would ignore all later values, and is quick to fit again.
+        elif "statistics" in learned and np.ptp(series.values) > 0:
+            parameters = {"description": description, **learned, **repairs.as_parameters(series)}
+        return SeriesForecast(mean, lower, upper, fitted, description, notes, parameters)
+
+    def call_r(
+        self, function: str, series: Series, h: int, levels: tuple[float, ...], **more: Any
+    ) -> Outcome:
+        """Apply the series' parameters, or else fit, in `function`, which wraps the baseline."""
+        notes: Notes = []
+        arguments = more | {"method": self.name, "h": h, "level": levels}
+        if series.parameters is not None:
             try:
-                forecast = self._call(series, attempt, h, levels)
+                numbers = _checked(series.parameters)
+                repairs = Repairs.from_parameters(numbers, series)
+                value, _ = self._call(function, series, repairs, arguments, notes, numbers)
+            except FitError as error:
+                message = f"Fitted again, as the earlier fit could not be applied: {error}."
+                notes = [("refit", message)]
+            else:
+                return Outcome(value, repairs, notes + repairs.reminders(series), applied=True)
+
+        narrowed = replace(series, periods=self.usable_periods(series, notes))
+        terms = None if series.regressors is None else self.own_terms(narrowed)
+        columns = r_regressors.usable(narrowed, terms, notes)
+        first = Repairs(narrowed.periods, columns=columns)
+        errors: list[FitError] = []
+        for repairs in repairs_to_try(narrowed, first, terms, self.scale_sensitive):
+            remarks: Notes = []
+            try:
+                value, changes = self._call(function, series, repairs, arguments, remarks)
             except FitError as error:
                 errors.append(error)
                 continue
             cause = f"R failed ({errors[0]})" if errors else "R would take it for a constant"
-            if attempt.periods != periods:
-                used = ", ".join(f"{period:g}" for period in attempt.periods)
-                notes.append(("repair", f"Fitted with period {used}, as {cause}."))
-            if attempt[1:] != (0.0, 1.0):
-                shifted = f"(y - {attempt.shift:.12g})" if attempt.shift else "y"
-                scaled = f"{shifted} / {attempt.scale:g}"
-                notes.append(("rescaled", f"Fitted to {scaled} and scaled back, as {cause}."))
-            forecast.notes[:0] = notes
-            return forecast
+            notes += repairs.changes_from(first, series, cause)
+            return Outcome(value, repairs, notes + changes + remarks)
         raise errors[0]
 
-    def _attempts(self, series: Series) -> Iterator[_Attempt]:
-        """R's own way first, unless that is known to mislead; then each repair that may help."""
-        values, periods = series.values, series.periods
-        shift, scale = _rescaling(values) if self.scale_sensitive else (0.0, 1.0)
-        rescale_first = (shift, scale) != (0.0, 1.0) and _looks_constant(values)
-        first = _Attempt(periods, shift, scale) if rescale_first else _Attempt(periods)
-        whole = tuple(float(round(period)) for period in periods)
-        yield from dict.fromkeys(
-            [first, _Attempt(periods, shift, scale), first._replace(periods=whole)]
-        )
-
     def _call(
-        self, series: Series, attempt: _Attempt, h: int, levels: tuple[float, ...]
-    ) -> SeriesForecast:
-        periods, shift, scale = attempt
-        series = replace(series, values=(series.values - shift) / scale, periods=periods)
-        notes: list[tuple[str, str]] = []
-        reply, warnings = session.call(
-            "run_baseline",
-            method=self.name,
+        self,
+        function: str,
+        series: Series,
+        repairs: Repairs,
+        arguments: dict[str, Any],
+        warnings: Notes,
+        parameters: State | None = None,
+    ) -> tuple[Any, Notes]:
+        """R's answer, and the changes that `r_settings` made."""
+        series = repairs.applied_to(series)
+        changes: Notes = []
+        reply = session.call(
+            function,
             values=series.values,
-            periods=periods,
-            h=h,
-            level=levels,
+            periods=series.periods,
             regressors=series.regressors,
             seed=series.seed,
             compiled=series.compiled,
-            settings=self.r_settings(series, notes),
+            settings=self.r_settings(series, changes),
+            parameters=parameters,
+            **arguments,
         )
-        description, *remarks = reply["text"]
-        with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN.
-            numbers = reply["numbers"] * scale + shift
-        mean, lower, upper, fitted = np.split(numbers, h * np.cumsum([1, len(levels), len(levels)]))
-        if not np.isfinite(mean).all():
-            raise FitError("its forecasts are not finite")
-        notes += zip(remarks[::2], remarks[1::2], strict=True)
-        notes += [("r_warning", warning) for warning in warnings]
-        lower, upper = (bound.reshape(len(levels), h).T for bound in (lower, upper))
-        return SeriesForecast(mean, lower, upper, fitted, " ".join(description.split()), notes)
+        warnings += [("r_warning", warning) for warning in reply.warnings]
+        return reply.value, changes
 
 
-def _looks_constant(values: FloatArray) -> bool:
-    """Whether R's ``is.constant`` would accept the series, or find its steps all tiny."""
-    differing = values[values != values[0]]
-    size = np.abs(differing).mean()
-    spread = np.abs(differing - values[0]).mean()
-    return bool(
-        spread <= _R_TOLERANCE * (size if size > _R_TOLERANCE else 1.0)
-        or np.abs(np.diff(values)).mean() <= _R_TOLERANCE
+def _checked(parameters: Any) -> dict[str, FloatArray]:
+    """The numbers among parameters that may come from a file. Nothing else goes on to R."""
+    numbers = dict(parameters) if isinstance(parameters, dict) else {}
+    description = numbers.pop("description", None)
+    plain = all(
+        isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype == np.float64
+        for values in numbers.values()
     )
-
-
-def _rescaling(values: FloatArray) -> tuple[float, float]:
-    """A shift and a power of ten that bring extreme values to an ordinary size."""
-    spread = float(np.ptp(values))
-    # A spread of a few units in the last place is rounding, not data.
-    if spread <= 1e-14 * np.abs(values).max():
-        return 0.0, 1.0
-    shift = float(values.min()) - spread if spread < 1e-6 * np.abs(values).max() else 0.0
-    size = float(np.abs(values - shift).max())
-    return shift, 1.0 if 1e-3 < size < 1e6 else 10.0 ** (math.floor(math.log10(size)) - 2)
-
-
-def _without_constant_regressors(series: Series, notes: list[tuple[str, str]]) -> Series:
-    if series.regressors is None:
-        return series
-    varies = np.ptp(series.regressors[: len(series.values)], axis=0) > 0
-    if varies.all():
-        return series
-    message = f"Left out {np.sum(~varies)} regressor(s) that never change in this series' history."
-    notes.append(("repair", message))
-    return replace(series, regressors=series.regressors[:, varies] if varies.any() else None)
+    named = all(isinstance(name, str) and _NAME.fullmatch(name) for name in numbers)
+    described = isinstance(description, str) and _DESCRIPTION.fullmatch(description)
+    if not (plain and named and described and "statistics" in numbers):
+        raise FitError("its parameters are not the numbers that a fit returns")
+    return numbers

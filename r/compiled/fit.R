@@ -8,6 +8,8 @@ compiled_fitters <- new.env()
 # The kernels' entry points, and what the current fit has checked and computed so far.
 compiled_state <- new.env()
 
+compiled_functions <- function() c("auto.arima", "ets", "holt", "hw", "tbats", "thetaf")
+
 # The first and last release whose source the kernels were compared with.
 checked_forecast <- function() c("8.20", "9.0.2")
 
