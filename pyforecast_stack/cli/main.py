@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 import warnings
@@ -45,12 +46,24 @@ def _program(
 def main() -> None:
     """Exit with 0, with 2 for a wrong call or input, or with 1."""
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {respell(str(message))}\n"
+    _show_any_text()
     try:
         app(prog_name="pyforecast-stack")
     except BrokenPipeError:
-        # Python would flush standard output again at exit, and complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except (ForecastError, OSError, MemoryError) as error:
         typer.echo(f"Error: {respell(str(error)) or 'out of memory'}", err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        try:
+            sys.stdout.flush()
+        except OSError:
+            # Python would flush standard output again at exit, and complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _show_any_text() -> None:
+    """Give files and pipes UTF-8, and let a terminal escape the letters that it cannot show."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")

@@ -36,7 +36,12 @@ _FLAGS: dict[str, tuple[str, Any, str, str]] = {
     "sheet": ("--sheet", str, "NAME", "A workbook's sheet, by name or number from 1."),
     "header": ("--header", int, "LINE", "The header's line, from 1; 0 if there is none."),
 }
-_SPELLINGS = {"h": "--horizon", **{name: flag[0] for name, flag in _FLAGS.items()}}
+_SPELLINGS = {
+    "h": "--horizon",
+    "quantiles": "--quantile",
+    "cutoffs": "--cutoff",
+    **{name: flag[0] for name, flag in _FLAGS.items()},
+}
 
 
 @dataclass(frozen=True)

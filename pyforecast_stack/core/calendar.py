@@ -14,8 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyforecast_stack.core import zones
+from pyforecast_stack.core import limits, zones
 from pyforecast_stack.core.arrays import BoolArray, IntArray, TimeArray
+from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.frequency import (
     DAY,
     SECOND,
@@ -141,6 +142,20 @@ class Calendar:
         if unit == "day":
             seconds = seconds // day * day - (6 * day if step == 7 and self.anchor[0] else 0)
         return seconds, seconds + max(self.frequency.length // SECOND, 1)
+
+    def check_reach(self, end: int, h: int) -> None:
+        """Refuse `h` steps from the position `end` if they pass the last year that can be dated."""
+        if self.frequency.unit == "count":
+            return
+        # Twenty thousand years are past the limit from any date, and cannot overflow.
+        steps = min(h, 20_000 * 365 * DAY // self.frequency.length + 1)
+        ticks = self._clock_at(end + np.arange(steps), np.array(self.anchor))
+        most = int((months_of(ticks) // 12 + 1970 <= limits.LAST_YEAR).sum())
+        if most < h:
+            raise InputError(
+                f"A horizon of {h:,} {self.frequency} steps runs past the year {limits.LAST_YEAR}, "
+                f"the limit for dates. Lower `h=` to {most:,} or less, or check the last dates."
+            )
 
     def spell(self, position: int, anchor: IntArray) -> str:
         """The time of one position, for a message."""

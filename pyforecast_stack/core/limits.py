@@ -16,6 +16,9 @@ MAX_HORIZON = 100_000
 MAX_FORECASTS = 200_000_000
 """Series times horizon."""
 
+LAST_YEAR = 9999
+"""Later dates fit neither Python's dates nor a spreadsheet's."""
+
 MAX_UNPACKED_TEXT = 8 * 2**30
 MAX_UNPACKED_WORKBOOK = 2**30
 MAX_PACKING_RATIO = 500

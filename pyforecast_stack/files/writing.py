@@ -6,7 +6,8 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,10 @@ import pandas as pd
 
 from pyforecast_stack.core.atomic import atomic_path
 from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.files import sheets
 from pyforecast_stack.tables.frames import is_polars
 
 FORMATS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".parquet", ".xlsx")
-_SHEET_ROWS = 1_048_576
 # What a spreadsheet would run as a formula. A plain negative number is harmless.
 _FORMULA = re.compile(r"(?!-\d+(\.\d+)?$)'*[-=+@\t\r]")
 
@@ -54,30 +55,90 @@ def check_writable(
         _format_of(target)
 
 
+def check_fits(path: PathLike | None, rows: int, ids: Iterable[Any] = ()) -> None:
+    """Refuse a format that cannot hold this many rows, or these ids, before work is done."""
+    if path is not None and _format_of(Path(path)) == ".xlsx":
+        sheets.check_size(rows, ids)
+
+
 def write_table(frame: Any, path: PathLike | None) -> None:
     """Write a pandas or polars table in the format that the path's ending names.
 
     With no path, or "-", CSV goes to standard output. Text that a spreadsheet would take for a
     formula stays text: in CSV it gets a leading apostrophe, which `read_series` removes.
+    If writing fails, the table is kept as CSV in a temporary file, which the error names.
     """
     frame = frame.to_pandas() if is_polars(frame) else frame
-    if path is None or str(path) == "-":
-        _as_text(frame).to_csv(sys.stdout, index=False, lineterminator="\n")
-        return
-    target = Path(path).expanduser()
-    ending = _format_of(target)
     try:
-        if _is_stream(target):
-            _write(frame, target, ending)
+        if path is None or str(path) == "-":
+            _as_text(frame).to_csv(sys.stdout, index=False, lineterminator="\n")
+            sys.stdout.flush()
         else:
-            with atomic_path(target) as draft:
+            ending = _format_of(Path(path).expanduser())
+            with atomic_path(Path(path).expanduser()) as draft:
                 _write(frame, draft, ending)
-    except OSError as error:
-        raise _unwritable(path, error) from None
+    except BrokenPipeError:
+        raise
+    except (OSError, ValueError, OverflowError) as error:
+        kept = _kept(lambda spare: _write(frame, spare, ".csv"), ".csv")
+        raise InputError(f"{_unwritable(path or 'Standard output', error)}{kept}") from None
 
 
-def _unwritable(path: PathLike, error: OSError) -> InputError:
-    return InputError(f"{path} cannot be written: {error.strerror or error}. Choose another place.")
+def write_all(
+    tables: Iterable[tuple[Any, PathLike | None]],
+    others: Iterable[tuple[Callable[[Path], object], PathLike | None]] = (),
+) -> None:
+    """Write every result, so that one that fails loses neither itself nor the rest.
+
+    Parameters
+    ----------
+    tables
+        Each with its path, as for `write_table`.
+    others
+        Functions that write to a path, each with that path, or None to be passed over.
+    """
+    failures, closed = [], None
+    for frame, path in tables:
+        try:
+            write_table(frame, path)
+        except InputError as error:
+            failures.append(str(error))
+        except BrokenPipeError as error:
+            closed = error
+    for write, path in others:
+        try:
+            if path is not None:
+                write(Path(path))
+        except (OSError, InputError) as error:
+            cause = error if isinstance(error, InputError) else _unwritable(path, error)
+            failures.append(f"{cause}{_kept(write, Path(str(path)).suffix)}")
+    if failures:
+        raise InputError(" ".join(failures))
+    if closed:
+        raise closed
+
+
+def _kept(write: Callable[[Path], object], ending: str) -> str:
+    """Write to the temporary folder, or else the working one, and say where."""
+    for folder in (None, os.curdir):
+        with suppress(OSError, ValueError, OverflowError):
+            handle, name = tempfile.mkstemp(ending, "pyforecast-stack-", folder)
+            os.close(handle)
+            try:
+                write(Path(name))
+            except BaseException:
+                os.unlink(name)
+                raise
+            return f" The result was kept in {name!r}."
+    return ""
+
+
+def _unwritable(path: object, error: Exception) -> InputError:
+    if isinstance(error, OSError):
+        return InputError(
+            f"{path} cannot be written: {error.strerror or error}. Choose another place."
+        )
+    return InputError(f"{path} cannot be written: {str(error).rstrip('.')}.")
 
 
 def _is_stream(path: Path) -> bool:
@@ -98,13 +159,14 @@ def _write(frame: pd.DataFrame, path: Path, ending: str) -> None:
         mixed = [name for name in frame if "mixed" in pd.api.types.infer_dtype(frame[name])]
         frame.astype(dict.fromkeys(mixed, "string")).to_parquet(path, index=False)
     elif ending == ".xlsx":
-        _write_workbook(frame, path)
+        path.write_bytes(sheets.workbook_of(frame))
     else:
         _as_text(frame).to_csv(
             path,
             sep="\t" if ".tsv" in ending else ",",
             index=False,
             lineterminator="\n",
+            errors="backslashreplace",
             compression="gzip" if ending.endswith(".gz") else None,
         )
 
@@ -121,44 +183,3 @@ def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
         ):
             frame[name] = column.astype(object).map(_escaped)
     return frame.rename(columns=_escaped)
-
-
-def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
-    import xlsxwriter
-
-    if len(frame) >= _SHEET_ROWS:
-        raise InputError(
-            f"{len(frame):,} rows are past a sheet's limit of {_SHEET_ROWS:,}. Write CSV instead."
-        )
-    settings = {"constant_memory": True, "nan_inf_to_errors": True}
-    with path.open("wb") as file, xlsxwriter.Workbook(file, settings) as book:
-        sheet = book.add_worksheet()
-        sheet.freeze_panes(1, 0)
-        bold = book.add_format({"bold": True})
-        columns, formats = [], []
-        for place, (name, column) in enumerate(frame.items()):
-            cells, pattern = _sheet_cells(column)
-            columns.append(cells)
-            formats.append(book.add_format({"num_format": pattern}) if pattern else None)
-            longest = max([len(str(name)), *(len(c) for c in cells[:100] if isinstance(c, str))])
-            sheet.set_column(place, place, min(max(longest, len(pattern), 10) + 2, 60))
-            sheet.write_string(0, place, str(name), bold)
-        for number, row in enumerate(zip(*columns, strict=True), 1):
-            for place, cell in enumerate(row):
-                # Only write_string leaves formulas and links as they are.
-                write = sheet.write_string if isinstance(cell, str) else sheet.write
-                write(number, place, cell, formats[place])
-
-
-def _sheet_cells(column: pd.Series) -> tuple[list[Any], str]:
-    """A column's cells as a sheet can hold them, with None for blanks, and their date format."""
-    pattern = ""
-    if pd.api.types.is_datetime64_dtype(column) and column.dt.year.min() > 1900:
-        whole_days = (column.dropna() == column.dropna().dt.normalize()).all()
-        pattern = "yyyy-mm-dd" if whole_days else "yyyy-mm-dd hh:mm:ss"
-    # Sheets have no zones, no dates before 1900 and no integers of over 15 digits.
-    numeric = column.dtype.kind in "fb" or (
-        column.dtype.kind in "iu" and not (column.abs() >= 10**15).any()
-    )
-    cells = column.astype(object) if pattern or numeric else column.astype(str).astype(object)
-    return cells.where(column.notna(), None).tolist(), pattern

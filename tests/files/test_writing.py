@@ -1,4 +1,7 @@
 import os
+import re
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -6,11 +9,18 @@ import pandas as pd
 import polars as pl
 import pytest
 
+from pyforecast_stack.core.atomic import atomic_path
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.files.reading import read_series
-from pyforecast_stack.files.writing import check_writable, write_table
+from pyforecast_stack.files.writing import check_fits, check_writable, write_all, write_table
+from pyforecast_stack.tables.dataset import to_dataset
 
 IDS = sorted(["=1+1", "<script>", "007", "-5", "@home", "'=quoted", "http://a.example", "Müller"])
+
+
+@pytest.fixture(autouse=True)
+def _own_temporary_folder(tmp_path_factory, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path_factory.mktemp("temporary")))
 
 
 @pytest.fixture
@@ -81,3 +91,56 @@ def test_unwritable_paths_are_found_beforehand(tmp_path):
             check_writable(tmp_path / name, [source], table=True)
     check_writable(tmp_path / "report.html", [source])
     assert len(os.listdir(tmp_path)) == 3
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o640, 0o664])
+def test_a_file_that_is_overwritten_keeps_its_permissions(tmp_path, mode):
+    path = tmp_path / "private.csv"
+    path.write_text("old")
+    path.chmod(mode)
+    with atomic_path(path) as draft:
+        draft.write_text("new")
+        assert not draft.stat().st_mode & 0o077
+    assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", mode)
+
+
+def test_what_a_sheet_cannot_hold_is_refused_beforehand():
+    check_fits("out.xlsx", 1_048_575, ["a" * 32_767, 7])
+    check_fits("out.csv", 10**8, ["a" * 40_000])
+    with pytest.raises(InputError, match="limit of 1,048,576"):
+        check_fits("out.XLSX", 1_048_576)
+    with pytest.raises(InputError, match="limit of 32,767"):
+        check_fits("out.xlsx", 1, ["a" * 32_768])
+
+
+def kept_files(error):
+    return [Path(name) for name in re.findall(r"kept in '(.+?)'", str(error.value))]
+
+
+def test_a_long_id_is_not_cut_and_the_table_is_kept(tmp_path):
+    with pytest.raises(InputError, match="32,767") as error:
+        write_table(pd.DataFrame({"unique_id": ["a" * 40_000]}), tmp_path / "out.xlsx")
+    assert kept_files(error)[0].read_text().split() == ["unique_id", "a" * 40_000]
+    assert not os.listdir(tmp_path)
+
+
+@pytest.mark.parametrize("ending", ["csv", "parquet", "xlsx"])
+def test_a_failed_write_loses_no_result(table, tmp_path, ending):
+    gone = tmp_path / "removed meanwhile"
+    with pytest.raises(InputError, match="cannot be written") as error:
+        write_all(
+            [(table, gone / f"out.{ending}"), (table, tmp_path / "second.csv")],
+            [(lambda path: path.write_text("page"), gone / "report.html"), (print, None)],
+        )
+    forecasts, page = kept_files(error)
+    assert forecasts.read_text() == (tmp_path / "second.csv").read_text()
+    assert page.read_text() == "page"
+
+
+def test_a_horizon_past_the_year_9999_is_refused():
+    dataset = to_dataset(pd.Series([1, 2, 3], pd.date_range("2020", periods=3, freq="10YS")))
+    end = int(dataset.panel.ends.max())
+    dataset.calendar.check_reach(end, 795)  # 2050, 2060, ..., 9990
+    for h in (796, 100_000):
+        with pytest.raises(InputError, match=r"year 9999.*795 or less"):
+            dataset.calendar.check_reach(end, h)
