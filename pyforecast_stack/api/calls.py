@@ -12,12 +12,14 @@ from pyforecast_stack.api.fitted import Fitted
 from pyforecast_stack.api.forecaster import Forecaster, Learned
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.limits import check_horizon
-from pyforecast_stack.core.model import Model, Request, check_levels
+from pyforecast_stack.core.model import Model
 from pyforecast_stack.evaluation.backtest import Backtest, backtest
+from pyforecast_stack.evaluation.bounds import limits_of
 from pyforecast_stack.evaluation.diagnostics import naming_series, notes_on, warn_about
 from pyforecast_stack.execution.fitting import learn
 from pyforecast_stack.execution.run import Note, Run
 from pyforecast_stack.stacking.names import as_models
+from pyforecast_stack.stacking.predictive import Wanted
 from pyforecast_stack.tables.dataset import Dataset, to_dataset
 from pyforecast_stack.tables.frames import to_pandas
 
@@ -30,6 +32,8 @@ class Options(TypedDict, total=False):
     freq: Any
     season_length: float | Sequence[float] | None
     regressors: Sequence[str] | None
+    point: str | None
+    bounds: Sequence[Any] | None
     seed: int
     n_jobs: int | None
     executor: str
@@ -47,6 +51,7 @@ def forecast(
     model: Any = "auto",
     *,
     level: Levels = None,
+    quantiles: Levels = None,
     X_df: Any = None,
     **options: Unpack[Options],
 ) -> Any:
@@ -101,7 +106,7 @@ def forecast(
     """
     if X_df is None and options.get("regressors") is None:
         options["regressors"] = ()
-    forecaster = train(df, h, model, level, X_df, options)
+    forecaster = train(df, h, model, level, X_df, options, quantiles)
     table = forecaster.predict()
     warn_about(forecaster.run.notes, forecaster.dataset)
     return table
@@ -113,6 +118,7 @@ def fit(
     model: Any = "auto",
     *,
     level: Levels = None,
+    quantiles: Levels = None,
     X_df: Any = None,
     **options: Unpack[Options],
 ) -> Fitted:
@@ -121,12 +127,12 @@ def fit(
     The arguments are those of `forecast`. `level` and `X_df` become the defaults of
     `Fitted.predict`.
     """
-    forecaster = train(df, h, model, level, X_df, options)
+    forecaster = train(df, h, model, level, X_df, options, quantiles)
     if not forecaster.awaits_regressors:
         forecaster.fit_history()
     forecaster.run.deadline = math.inf
     warn_about(forecaster.run.notes, forecaster.dataset)
-    return Fitted(forecaster, warned=len(forecaster.run.notes))
+    return Fitted(forecaster, warned=True)
 
 
 def cross_validate(
@@ -137,6 +143,7 @@ def cross_validate(
     n_windows: int = 1,
     step_size: int | None = None,
     level: Levels = None,
+    quantiles: Levels = None,
     X_df: Any = None,
     **options: Unpack[Options],
 ) -> Any:
@@ -157,7 +164,7 @@ def cross_validate(
     DataFrame
         As `forecast`, with ``cutoff`` and the actual ``y``. Missing actuals have no row.
     """
-    done = run_backtest(df, h, model, n_windows, step_size, level, X_df, options)
+    done = run_backtest(df, h, model, n_windows, step_size, level, X_df, options, quantiles)
     warn_about(done.run.notes, done.dataset)
     return done.table
 
@@ -171,24 +178,38 @@ def run_backtest(
     level: Levels,
     X_df: Any,
     options: Options,
+    quantiles: Levels = None,
 ) -> Backtest:
     """`cross_validate` without the warning."""
-    models, request = choose_models(model, options), Request(h, check_levels(level))
+    models, wanted = choose_models(model, options), choose_wanted(level, quantiles, options)
     dataset, run = prepare(df, h, X_df, options)
     with naming_series(dataset):
-        return backtest(dataset, models, request, n_windows, step_size, run)
+        return backtest(dataset, models, h, wanted, n_windows, step_size, run)
 
 
-def train(df: Any, h: int, model: Any, level: Levels, X_df: Any, options: Options) -> Forecaster:
+def train(
+    df: Any,
+    h: int,
+    model: Any,
+    level: Levels,
+    X_df: Any,
+    options: Options,
+    quantiles: Levels = None,
+) -> Forecaster:
     """`fit` without the local models' last fits, and without the warning."""
-    models, levels = choose_models(model, options), check_levels(level)
+    models, wanted = choose_models(model, options), choose_wanted(level, quantiles, options)
     dataset, run = prepare(df, h, X_df, options)
     if X_df is not None:
         dataset = dataset.with_future(X_df, h)
+    limits_of(dataset, wanted)
     with naming_series(dataset):
         models = tuple(one.resolve(dataset.panel, h, run) for one in models)
         states = [learn(one, dataset.panel, h, run) for one in models]
-    return Forecaster(Learned(dataset, int(h), models, states, levels), run, dataset)
+    return Forecaster(Learned(dataset, int(h), models, states, wanted), run, dataset)
+
+
+def choose_wanted(level: Levels, quantiles: Levels, options: Options) -> Wanted:
+    return Wanted().changed(level, quantiles, options.get("point"), options.get("bounds"))
 
 
 def choose_models(model: Any, options: Options) -> tuple[Model, ...]:
@@ -209,7 +230,9 @@ def prepare(df: Any, h: int, X_df: Any, options: Options) -> tuple[Dataset, Run]
         raise TypeError(
             f"Unexpected keyword {unknown[0]!r}. The keywords are: level, X_df, {known}."
         )
-    settings: dict[str, Any] = {key: value for key, value in options.items() if key != "time_limit"}
+    settings: dict[str, Any] = {
+        key: value for key, value in options.items() if key not in ("time_limit", "point", "bounds")
+    }
     reading = {key: settings.pop(key, None) for key in ("freq", "season_length", "regressors")}
     run = Run(**settings)
     check_horizon(h)

@@ -18,8 +18,9 @@ from pyforecast_stack.execution.run import Run
 class Fitted:
     """The result of `fit` or `load`: one or more trained models, with the history they forecast."""
 
-    def __init__(self, forecaster: Forecaster, warned: int = 0) -> None:
-        self._forecaster, self._dataset, self._warned = forecaster, forecaster.dataset, warned
+    def __init__(self, forecaster: Forecaster, warned: bool = False) -> None:
+        self._forecaster, self._dataset = forecaster, forecaster.dataset
+        self._warned = set(forecaster.notes if warned else ())
 
     def __repr__(self) -> str:
         size = f"{len(self._dataset.panel)} series, {self._dataset.frequency}"
@@ -41,6 +42,9 @@ class Fitted:
         df: Any = None,
         *,
         level: float | Sequence[float] | None = None,
+        quantiles: float | Sequence[float] | None = None,
+        point: str | None = None,
+        bounds: Sequence[Any] | None = None,
         X_df: Any = None,
         members: bool = False,
     ) -> Any:
@@ -51,15 +55,16 @@ class Fitted:
         df : DataFrame, optional
             Newer history, which may have other series. Weights and global models stay as they
             were learned; local models are fitted to it.
-        level : list of float, optional
-            Levels of the intervals, in percent. By default, those given to `fit`.
+        level, quantiles, point, bounds : optional
+            As for `forecast`. By default, those given to `fit`.
         X_df : DataFrame, optional
             The regressors' values over the horizon.
         members : bool
             Add a column ``<stack>/<member>`` for each member of a stack.
         """
+        wanted = self._forecaster.learned.wanted.changed(level, quantiles, point, bounds)
         fitted = self if df is None else self.with_history(df)
-        table = fitted._forecaster.predict(level, X_df, members)
+        table = fitted._forecaster.with_future(X_df).predict(wanted, members)
         fitted._warn()
         return table
 
@@ -70,7 +75,7 @@ class Fitted:
     @property
     def diagnostics(self) -> Any:
         """A row for every repair, fallback, warning from R and choice made along the way."""
-        return diagnostics_table(self._forecaster.run.notes, self._dataset)
+        return diagnostics_table(self._forecaster.notes, self._dataset)
 
     @property
     def weights(self) -> Any:
@@ -130,8 +135,9 @@ class Fitted:
         from pyforecast_stack.report.page import forecast_report
 
         check_writable(path)
-        forecaster = self._forecaster
-        table = forecaster.predict(level or forecaster.learned.levels or 80, X_df)
+        forecaster = self._forecaster.with_future(X_df)
+        wanted = forecaster.learned.wanted
+        table = forecaster.predict(wanted.changed(level or wanted.levels or 80))
         forecast_report(forecaster, table, path)
 
     def _frame(self, table: Table) -> Any:
@@ -142,9 +148,9 @@ class Fitted:
 
     def _warn(self) -> None:
         """Sum up the notes that no earlier warning has."""
-        notes = self._forecaster.run.notes
+        notes = self._forecaster.notes
         warn_about(notes, self._dataset, self._warned, stacklevel=4)
-        self._warned = len(notes)
+        self._warned = set(notes)
 
 
 def load(
@@ -168,4 +174,4 @@ def load(
     """
     run = Run(n_jobs=n_jobs, executor=executor, cache=cache, progress=progress)
     forecaster = saving.read(path, custom or {}, run)
-    return Fitted(forecaster, warned=len(forecaster.run.notes))
+    return Fitted(forecaster, warned=True)

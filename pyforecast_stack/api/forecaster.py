@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 
 from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.core.model import Forecasts, Model, Request, Table, check_levels
+from pyforecast_stack.core.model import Forecasts, Model, Request, Table
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
-from pyforecast_stack.evaluation.backtest import forecast_columns
+from pyforecast_stack.evaluation.bounds import limits_of
 from pyforecast_stack.evaluation.diagnostics import naming_series, notes_on
 from pyforecast_stack.execution import fitting
-from pyforecast_stack.execution.run import Run
-from pyforecast_stack.stacking.assessment import assess, with_distribution
+from pyforecast_stack.execution.estimates import Estimates, adds_to, merged
+from pyforecast_stack.execution.run import Note, Run
+from pyforecast_stack.stacking.assessment import assess
+from pyforecast_stack.stacking.predictive import Predictive, Wanted
 from pyforecast_stack.tables.dataset import Dataset
 
 
@@ -29,43 +31,82 @@ class Learned:
     h: int
     models: tuple[Model, ...]
     states: list[State]
-    levels: tuple[float, ...] = ()
+    wanted: Wanted = field(default_factory=Wanted)
     assessments: dict[str, State] = field(default_factory=dict)
+    #: False for a model saved by 0.2.0, which goes on giving its point forecasts.
+    floors_point: bool = True
 
 
 @dataclass(eq=False)
 class Forecaster:
-    """What was `learned`, applied to `dataset`, which is the training data or newer."""
+    """What was `learned`, applied to `dataset`, which is the training data or newer.
+
+    Attributes
+    ----------
+    estimates
+        By model, what its local fits estimated for these series. The first forecast makes them,
+        and later ones apply them.
+    """
 
     learned: Learned
     run: Run
     dataset: Dataset
+    estimates: dict[str, Estimates] = field(default_factory=dict)
     _fits: dict[str, Forecasts] | None = field(default=None, init=False)
+    _plan: Forecaster | None = field(default=None, init=False)
+    _assessing: Run = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._assessing = self.run if self.dataset is self.learned.dataset else self.run.quietly()
 
     def with_history(self, df: Any) -> Forecaster:
-        """The same learned parts on newer data, with a run of its own."""
-        trained = self.learned.dataset
-        dataset = trained.like(df)
-        known = pd.Index(trained.ids).get_indexer(dataset.ids).astype(np.int64)
-        dataset = replace(dataset, panel=replace(dataset.panel, trained_as=known))
-        run = replace(self.run)
-        run.notes += notes_on(dataset)
-        return Forecaster(self.learned, run, dataset)
+        """The same learned parts on other data, to which local models are fitted again."""
+        return self._on(self.learned.dataset.like(df), {})
 
-    def predict(self, level: Any = None, X_df: Any = None, members: bool = False) -> Any:
+    def with_future(self, X_df: Any) -> Forecaster:
+        """The same with other future values of the regressors, and with a run of its own.
+
+        Only the latest is kept, so that a server can try any number of plans.
+        """
+        if X_df is None:
+            return self
+        dataset = self.dataset.with_future(X_df, self.learned.h)
+        for known in filter(None, (self, self._plan)):
+            future = known.dataset.panel.future_regressors
+            if future is not None and np.array_equal(future, dataset.panel.future_regressors):
+                return known
+        self._plan = Forecaster(self.learned, self.run.branch(), dataset, self.estimates)
+        self._plan._assessing = self._assessing
+        return self._plan
+
+    @property
+    def notes(self) -> list[Note]:
+        """The distinct notes of its run, and of the latest plan for the regressors."""
+        return list(dict.fromkeys([*self.run.notes, *(self._plan.run.notes if self._plan else ())]))
+
+    def predictives(self, wanted: Wanted, whole: bool = False) -> list[Predictive]:
+        """Each model's finished forecasts, with `whole` distributions if paths are to be drawn."""
+        learned, panel, limits = self.learned, self.dataset.panel, limits_of(self.dataset, wanted)
+        requests = [wanted.request(model, learned.h, whole) for model in learned.models]
+        return [
+            Predictive(
+                model, raw, panel, partial(self.assessment, model), limits, learned.floors_point
+            )
+            for model, raw in zip(learned.models, self._forecast(panel, requests), strict=True)
+        ]
+
+    def predict(self, wanted: Wanted | None = None, members: bool = False) -> Any:
         """The table of forecasts."""
-        h, levels = self.learned.h, self.learned.levels if level is None else check_levels(level)
-        dataset = self.dataset if X_df is None else self.dataset.with_future(X_df, h)
-        panel = dataset.panel
-        found = self._forecast(panel, Request(h, levels))
-        for model in self.learned.models if levels else ():
-            assessment = partial(self.assessment, model)
-            found[model.label] = with_distribution(model, found[model.label], panel, assessment)
-        columns = forecast_columns(found, levels)
+        wanted, h, panel = wanted or self.learned.wanted, self.learned.h, self.dataset.panel
+        found = self.predictives(wanted)
+        columns = {name: one for model in found for name, one in model.columns(wanted).items()}
         if members:
-            columns |= forecast_columns(_with_members(found), ())
+            flat = _with_members({one.model.label: one.raw for one in found})
+            columns |= {
+                name: one.mean.flatten() for name, one in flat.items() if name not in columns
+            }
         positions = (panel.ends[:, None] + np.arange(h)).ravel()
-        return dataset.table(np.repeat(panel.numbers, h), {"ds": positions}, columns)
+        return self.dataset.table(np.repeat(panel.numbers, h), {"ds": positions}, columns)
 
     @property
     def awaits_regressors(self) -> bool:
@@ -77,8 +118,10 @@ class Forecaster:
     def fit_history(self) -> dict[str, Forecasts]:
         """Every model's and member's fit to the whole history."""
         if self._fits is None:
-            request = Request(self.learned.h, self.learned.levels, fitted=True)
-            self._fits = _with_members(self._forecast(self._any_future(), request))
+            models, asked = self.learned.models, self.learned.wanted.request
+            requests = [replace(asked(model, self.learned.h), fitted=True) for model in models]
+            found = zip(models, self._forecast(self._any_future(), requests), strict=True)
+            self._fits = _with_members({model.label: one for model, one in found})
         return self._fits
 
     @cached_property
@@ -95,9 +138,8 @@ class Forecaster:
         """What `assess` finds in the training data."""
         learned = self.learned
         if model.label not in learned.assessments:
-            run = self.run if self.dataset is learned.dataset else self.run.quietly()
             with naming_series(learned.dataset):
-                found = assess(model, learned.dataset.panel, learned.h, run)
+                found = assess(model, learned.dataset.panel, learned.h, self._assessing)
             learned.assessments[model.label] = found
         return learned.assessments[model.label]
 
@@ -110,12 +152,28 @@ class Forecaster:
             )
         return pd.concat(map(pd.DataFrame, boards)).drop_duplicates().sort_values("mase")
 
-    def _forecast(self, panel: Panel, request: Request) -> dict[str, Forecasts]:
-        models, states = self.learned.models, self.learned.states
-        jobs = [fitting.Job(*pair, panel, request) for pair in zip(models, states, strict=True)]
+    def _on(self, dataset: Dataset, estimates: dict[str, Estimates]) -> Forecaster:
+        known = pd.Index(self.learned.dataset.ids).get_indexer(dataset.ids).astype(np.int64)
+        dataset = replace(dataset, panel=replace(dataset.panel, trained_as=known))
+        run = replace(self.run)
+        run.notes += notes_on(dataset)
+        return Forecaster(self.learned, run, dataset, estimates)
+
+    def _forecast(self, panel: Panel, requests: list[Request]) -> list[Forecasts]:
+        learned, estimates = self.learned, self.estimates
+        jobs = [
+            fitting.Job(model, state, panel, request, estimates.get(model.label))
+            for model, state, request in zip(learned.models, learned.states, requests, strict=True)
+        ]
         with naming_series(self.dataset):
             found = fitting.predict_all(jobs, self.run)
-        return {model.label: one for model, one in zip(models, found, strict=True)}
+        self.run.notes[:] = dict.fromkeys(self.run.notes)
+        for model, one in zip(learned.models, found, strict=True):
+            # Keeping the same object lets `fitting` see that it has made these forecasts before.
+            known = estimates.get(model.label, {})
+            if adds_to(known, one.estimates):
+                estimates[model.label] = merged([known, one.estimates])
+        return found
 
     def _any_future(self) -> Panel:
         """The panel, with its last regressors held where their future does not matter."""

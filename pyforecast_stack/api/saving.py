@@ -7,48 +7,27 @@ import os
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-from pyforecast_stack.api.forecaster import Forecaster, Learned
+from pyforecast_stack.api.contents import from_contents, to_contents
+from pyforecast_stack.api.forecaster import Forecaster
 from pyforecast_stack.core.atomic import atomic_path
 from pyforecast_stack.core.errors import ForecastError, InputError
 from pyforecast_stack.core.limits import MAX_UNPACKED_TEXT
-from pyforecast_stack.core.parameters import Parameters, describe, rebuild
+from pyforecast_stack.core.parameters import Parameters, rebuild
 from pyforecast_stack.core.trees import flatten, unflatten
-from pyforecast_stack.execution.run import Note, Run
+from pyforecast_stack.execution.run import Run
 from pyforecast_stack.exports import public
-from pyforecast_stack.stacking.assessment import is_validated
-from pyforecast_stack.stacking.names import as_models
-from pyforecast_stack.tables.dataset import Dataset
 from pyforecast_stack.version import __version__
 
 FORMAT = "pyforecast-stack model"
-FORMAT_VERSION = 1
-_SAVED_SETTINGS = ("seed", "fit_timeout", "fallback", "compiled")
+FORMAT_VERSION = 2
 
 
 def save(forecaster: Forecaster, path: str | os.PathLike[str]) -> None:
     """Write the file whole or not at all."""
-    learned, run = forecaster.learned, forecaster.run
-    for model in learned.models:
-        if is_validated(model):
-            forecaster.assessment(model)
-    newer = None if forecaster.dataset is learned.dataset else forecaster.dataset
     try:
-        text, block = flatten(
-            {
-                "h": learned.h,
-                "levels": learned.levels,
-                "models": [describe(model) for model in learned.models],
-                "states": learned.states,
-                "assessments": learned.assessments,
-                "data": _write_dataset(learned.dataset),
-                "newer_data": newer and _write_dataset(newer),
-                "settings": {name: getattr(run, name) for name in _SAVED_SETTINGS},
-                "notes": list(dict.fromkeys(run.notes)),
-            }
-        )
+        text, block = flatten(to_contents(forecaster))
     except TypeError as error:
         raise InputError(f"The model cannot be saved: {str(error).rstrip('.')}.") from None
     manifest = {"format": FORMAT, "version": FORMAT_VERSION, "written_by": __version__}
@@ -68,9 +47,9 @@ def read(path: str | os.PathLike[str], custom: Mapping[str, Any], run: Run) -> F
     """What `save` wrote, on `run` with the saved settings and notes."""
     try:
         with zipfile.ZipFile(os.path.expanduser(path)) as archive:
-            _check_manifest(archive, path)
+            version = _check_manifest(archive, path)
             saved = unflatten(archive.read("model.json"), archive.read("arrays.bin"))
-        return _restore(saved, custom, run)
+        return from_contents(saved, version, lambda model: rebuild(model, _find_class, custom), run)
     except ForecastError:
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
@@ -85,7 +64,7 @@ def read(path: str | os.PathLike[str], custom: Mapping[str, Any], run: Run) -> F
         ) from None
 
 
-def _check_manifest(archive: zipfile.ZipFile, path: str | os.PathLike[str]) -> None:
+def _check_manifest(archive: zipfile.ZipFile, path: str | os.PathLike[str]) -> int:
     if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_TEXT:
         raise InputError(
             f"{path} unpacks to more than the limit of {MAX_UNPACKED_TEXT >> 30} GB. "
@@ -100,21 +79,7 @@ def _check_manifest(archive: zipfile.ZipFile, path: str | os.PathLike[str]) -> N
             f"{manifest['version']}, and this version reads up to format {FORMAT_VERSION}. "
             "Upgrade pyforecast-stack."
         )
-
-
-def _restore(saved: dict[str, Any], custom: Mapping[str, Any], run: Run) -> Forecaster:
-    learned = Learned(
-        dataset=_read_dataset(saved["data"]),
-        h=saved["h"],
-        models=as_models([rebuild(model, _find_class, custom) for model in saved["models"]]),
-        states=saved["states"],
-        levels=tuple(saved["levels"]),
-        assessments=saved["assessments"],
-    )
-    run = replace(run, **{name: saved["settings"][name] for name in _SAVED_SETTINGS})
-    run.notes += [Note(*note) for note in saved["notes"]]
-    newer = saved["newer_data"]
-    return Forecaster(learned, run, _read_dataset(newer) if newer else learned.dataset)
+    return manifest["version"]
 
 
 def _find_class(name: str) -> type:
@@ -128,12 +93,3 @@ def _find_class(name: str) -> type:
     if not (isinstance(kind, type) and issubclass(kind, Parameters)) or kind.holds_code:
         raise ValueError(f"{name} is not a model that a file may describe")
     return kind
-
-
-def _write_dataset(dataset: Dataset) -> dict[str, Any]:
-    return {"table": dataset.to_state(), "trained_as": dataset.panel.trained_as}
-
-
-def _read_dataset(saved: dict[str, Any]) -> Dataset:
-    dataset = Dataset.from_state(saved["table"])
-    return replace(dataset, panel=replace(dataset.panel, trained_as=saved["trained_as"]))

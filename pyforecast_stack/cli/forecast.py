@@ -63,8 +63,8 @@ def forecast(
                 "--model and --horizon, or leave out --load to train anew."
             )
         data = read_input(file, ReadFlags(_read_as(saved.dataset) | reading.given))
-        forecaster = saved.with_history(data.df)
-        table = forecaster.predict(level, data.X_df)
+        forecaster = saved.with_history(data.df).with_future(data.X_df)
+        table = forecaster.predict(saved.learned.wanted.changed(level))
     write_table(table, output)
     if save:
         saving.save(forecaster, save)

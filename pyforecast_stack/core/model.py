@@ -17,6 +17,7 @@ from pyforecast_stack.core.trees import State
 
 if TYPE_CHECKING:
     from pyforecast_stack.core.panel import Panel
+    from pyforecast_stack.execution.estimates import Estimates
     from pyforecast_stack.execution.run import Run
 
 #: Columns by name. One called "series" holds `Panel.numbers`, and users see it as `unique_id`.
@@ -50,7 +51,8 @@ class Forecasts:
     Attributes
     ----------
     mean
-        The point forecasts, shaped (series, h). A series with NaN falls back to seasonal naive, and is reported.
+        The point forecasts, shaped (series, h). A series with NaN falls back to seasonal naive,
+        and is reported.
     distribution
         The model's own. Where it is None or NaN, one is made from out-of-sample errors.
     fitted
@@ -59,6 +61,8 @@ class Forecasts:
         The model chosen for each series.
     members
         For a stack, its members' forecasts.
+    estimates
+        What the local fits behind it estimated, which `fitting` fills in. See `Job.earlier`.
     """
 
     mean: FloatArray
@@ -66,6 +70,7 @@ class Forecasts:
     fitted: FloatArray | None = None
     descriptions: list[str] | None = None
     members: dict[str, Forecasts] = field(default_factory=dict)
+    estimates: Estimates = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -141,7 +146,10 @@ class Series:
     compiled
         Whether R may use the compiled objectives.
     parameters
-        The `SeriesForecast.parameters` of an earlier fit, to apply instead of estimating.
+        The `SeriesForecast.parameters` of an earlier fit, to apply instead of estimating. The
+        values then begin where they did for that fit.
+    regressor_names
+        For each column of `regressors`, the user's column or the event that it came from.
     """
 
     values: FloatArray
@@ -152,6 +160,7 @@ class Series:
     seed: int = 0
     compiled: bool = True
     parameters: State | None = None
+    regressor_names: tuple[str, ...] = ()
 
 
 @dataclass(eq=False)

@@ -2,28 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyforecast_stack.core.arrays import FloatArray
-from pyforecast_stack.core.distribution import level_shares
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Forecasts, Model, Request
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.trees import State
 from pyforecast_stack.core.windows import Window, validation_windows
+from pyforecast_stack.evaluation.bounds import limits_of
 from pyforecast_stack.execution.fitting import Job, learn, predict_all
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.stacking.assessment import assess, with_distribution
+from pyforecast_stack.stacking.assessment import assess
+from pyforecast_stack.stacking.predictive import Limits, Predictive, Wanted
 from pyforecast_stack.tables.dataset import Dataset
+
+Columns = dict[str, FloatArray]
+
+
+class Trained(NamedTuple):
+    model: Model
+    state: State
+    panel: Panel
+    request: Request
 
 
 class Backtest(NamedTuple):
     """The forecasts beside the actuals, and each model as it was trained for the latest window."""
 
     table: Any
-    latest: list[Job]
+    latest: list[Trained]
     dataset: Dataset
     run: Run
 
@@ -31,24 +43,25 @@ class Backtest(NamedTuple):
 def backtest(
     dataset: Dataset,
     models: Sequence[Model],
-    request: Request,
+    h: int,
+    wanted: Wanted,
     n_windows: int,
     step_size: int | None,
     run: Run,
 ) -> Backtest:
     """Fit every model before each window, and lay its forecasts beside what happened."""
-    h, windows = request.h, _windows(dataset, request.h, n_windows, step_size, run)
+    limits, windows = limits_of(dataset, wanted), _windows(dataset, h, n_windows, step_size, run)
     run.parts = len(windows)
     jobs = [
-        Job(resolved, learn(resolved, history, h, run), history, request)
+        Job(resolved, learn(resolved, history, h, run), history, wanted.request(resolved, h))
         for _, history, _ in windows
         for resolved in (model.resolve(history, h, run) for model in models)
     ]
-    found = iter(map(lambda job, one: _complete(job, one, run), jobs, predict_all(jobs, run)))
-    parts = [
-        forecast_columns({model.label: next(found) for model in models}, request.levels)
-        for _ in windows
-    ]
+    found = (
+        _columns(*pair, wanted, limits, run)
+        for pair in zip(jobs, predict_all(jobs, run), strict=True)
+    )
+    parts = [{name: one for _ in models for name, one in next(found).items()} for _ in windows]
     numbers = np.concatenate([np.repeat(window.indices, h) for window in windows])
     cutoffs = np.concatenate([np.repeat(window.history.ends - 1, h) for window in windows])
     positions = cutoffs + 1 + np.arange(len(cutoffs)) % h
@@ -63,34 +76,13 @@ def backtest(
             **{name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]},
         },
     )
-    return Backtest(table, jobs[-len(models) :], dataset, run)
+    return Backtest(table, [Trained(*job[:4]) for job in jobs[-len(models) :]], dataset, run)
 
 
-def forecast_columns(
-    forecasts: Mapping[str, Forecasts], levels: tuple[float, ...]
-) -> dict[str, FloatArray]:
-    """The columns that statsforecast would give, with one row for each series and step."""
-    columns = {}
-    for label, found in forecasts.items():
-        columns[label] = found.mean.flatten()
-        if levels:
-            assert found.distribution is not None
-            names = [f"lo-{one:g}" for one in levels[::-1]] + [f"hi-{one:g}" for one in levels]
-            ends = found.distribution.quantile(level_shares(levels))
-            columns |= {
-                f"{label}-{name}": ends[:, :, at].flatten() for at, name in enumerate(names)
-            }
-    return columns
-
-
-def _complete(job: Job, forecasts: Forecasts, run: Run) -> Forecasts:
-    model, _, history, request = job
-    assessment = partial(assess, model, history, request.h, run)
-    return (
-        with_distribution(job.model, forecasts, history, assessment)
-        if request.levels
-        else forecasts
-    )
+def _columns(job: Job, raw: Forecasts, wanted: Wanted, limits: Limits | None, run: Run) -> Columns:
+    assessment = partial(assess, job.model, job.panel, job.request.h, run)
+    own = limits and (limits[0][job.panel.numbers], limits[1][job.panel.numbers])
+    return Predictive(job.model, raw, job.panel, assessment, own).columns(wanted)
 
 
 def _windows(

@@ -15,7 +15,9 @@ from pyforecast_stack.execution.run import Note
 from pyforecast_stack.tables.dataset import Dataset
 
 #: Kinds of note that record an ordinary choice, and raise no warning.
-_INFORMATION = frozenset({"assumed", "chosen", "engine", "no season", "regressors", "season"})
+_INFORMATION = frozenset(
+    {"assumed", "chosen", "engine", "no season", "refit", "regressors", "season"}
+)
 _PHRASES = {
     "crash": "fell back after a worker died",
     "fallback": "fell back after a failed fit",
@@ -83,9 +85,11 @@ def summarise(notes: Iterable[Note], dataset: Dataset) -> list[str]:
     return lines
 
 
-def warn_about(notes: list[Note], dataset: Dataset, warned: int = 0, stacklevel: int = 3) -> None:
-    """Raise one warning if a new note after the first `warned` deserves it, with all attached."""
-    if lines := summarise(set(notes[warned:]) - set(notes[:warned]), dataset):
+def warn_about(
+    notes: list[Note], dataset: Dataset, warned: Iterable[Note] = (), stacklevel: int = 3
+) -> None:
+    """Raise one warning if a note that is not among `warned` deserves it, with all attached."""
+    if lines := summarise(set(notes) - set(warned), dataset):
         message = "\n".join([*lines, "Every event is a row of fit(...).diagnostics."])
         warning = ForecastWarning(message, diagnostics_table(notes, dataset))
         warnings.warn(warning, stacklevel=stacklevel)

@@ -13,6 +13,7 @@ from pyforecast_stack.core.model import Forecasts, LocalModel, Model, Request, T
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.parameters import describe
 from pyforecast_stack.core.trees import State, digest
+from pyforecast_stack.execution.estimates import Estimates, merged
 from pyforecast_stack.execution.failure import Failure
 from pyforecast_stack.execution.local import LocalJob, fall_back, forecast_locally
 from pyforecast_stack.execution.run import Note, Run
@@ -21,12 +22,18 @@ _FAILED = "$failed"
 
 
 class Job(NamedTuple):
-    """A trained model, and the forecasts that are wanted of it."""
+    """A trained model, and the forecasts that are wanted of it.
+
+    Given `earlier` forecasts of the same model, or their estimates, its local fits and those of
+    its members apply the parameters from then. Series are matched by `Panel.numbers`, which may
+    repeat. A series without parameters is fitted, and a note says so.
+    """
 
     model: Model
     state: State
     panel: Panel
     request: Request
+    earlier: Forecasts | Estimates | None = None
 
 
 class _Kept(NamedTuple):
@@ -35,6 +42,7 @@ class _Kept(NamedTuple):
     job: Job
     forecasts: Forecasts
     notes: list[Note]
+    applied: Estimates | None
 
 
 def learn(model: Model, panel: Panel, h: int, run: Run) -> State:
@@ -44,6 +52,9 @@ def learn(model: Model, panel: Panel, h: int, run: Run) -> State:
     # What is learned must not depend on whether the future regressors are known yet.
     if panel.future_regressors is not None:
         panel = replace(panel, future_regressors=None)
+
+    if run.estimated is not None:
+        run = run.applying(None)
 
     def train() -> State:
         try:
@@ -66,11 +77,12 @@ def learn(model: Model, panel: Panel, h: int, run: Run) -> State:
 def predict_all(jobs: Sequence[Job], run: Run) -> list[Forecasts]:
     """Each job's forecasts. The fits of all local models go to the workers as one batch."""
     local = {}
-    for place, (model, state, panel, request) in enumerate(jobs):
+    for place, job in enumerate(jobs):
+        model, state, panel, request, _ = job
         if model.uses_regressors and panel.regressors is not None:
             _check_future(model, panel)
         if isinstance(model, LocalModel) and not model.trivial and _FAILED not in state:
-            local[place] = LocalJob(model.settle(state), panel, request)
+            local[place] = LocalJob(model.settle(state), panel, request, _to_apply(job, run))
     done = dict(zip(local, forecast_locally(list(local.values()), run), strict=True))
     return [done.get(place) or _predict(job, run) for place, job in enumerate(jobs)]
 
@@ -97,6 +109,11 @@ def _as_taken(model: Model, panel: Panel) -> Panel:
     return panel if model.takes_gaps else panel.filled
 
 
+def _to_apply(job: Job, run: Run) -> Estimates | None:
+    earlier = run.earlier if job.earlier is None else job.earlier
+    return earlier.estimates if isinstance(earlier, Forecasts) else earlier
+
+
 def _check_future(model: Model, panel: Panel) -> None:
     if panel.future_regressors is None:
         raise InputError(
@@ -106,11 +123,12 @@ def _check_future(model: Model, panel: Panel) -> None:
 
 
 def _predict(job: Job, run: Run) -> Forecasts:
-    model, state, panel, request = job
+    model, state, panel, request, _ = job
     if _FAILED in state:
         forecasts = Forecasts(np.full((len(panel), request.h), np.nan))
     else:
         forecasts = _predict_once(job, run)
+        run.record(panel, forecasts.estimates)
     failed = np.flatnonzero(~np.isfinite(forecasts.mean).all(axis=1))
     if not len(failed):
         return forecasts
@@ -125,12 +143,16 @@ def _predict(job: Job, run: Run) -> Forecasts:
 
 def _predict_once(job: Job, run: Run) -> Forecasts:
     """A stack asks for the same forecasts to weigh, assess and explain its members."""
-    model, state, panel, request = job
+    model, state, panel, request, _ = job
+    earlier = _to_apply(job, run)
 
     def predict() -> Forecasts:
         if isinstance(model, LocalModel):
             return forecast_locally([LocalJob(model.settle(state), panel, request)], run)[0]
-        return model.predict(state, _as_taken(model, panel), request, run)
+        inner = run.applying(earlier)
+        forecasts = model.predict(state, _as_taken(model, panel), request, inner)
+        own = (found for held_out, found in inner.estimated or () if held_out == panel.held_out)
+        return replace(forecasts, estimates=merged(own))
 
     if not (model.caches_state or isinstance(model, LocalModel)):
         return predict()  # It is made of other models' fits, which are kept already.
@@ -138,10 +160,11 @@ def _predict_once(job: Job, run: Run) -> Forecasts:
     asked = (request.h, request.levels, run.fallback)
     key = digest("predict", describe(model), id(state) if state else None, *seen, *asked)
     kept = run.memory.get(key)
-    if kept is None or (request.fitted and not kept.job.request.fitted):
+    stale = kept is not None and kept.forecasts.estimates and kept.applied is not earlier
+    if kept is None or stale or (request.fitted and not kept.job.request.fitted):
         first = len(run.notes)
         forecasts = predict()
-        kept = run.memory[key] = _Kept(job, forecasts, run.notes[first:])
+        kept = run.memory[key] = _Kept(job, forecasts, run.notes[first:], earlier)
     else:
         run.notes += kept.notes
     return kept.forecasts

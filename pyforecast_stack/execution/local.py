@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,18 @@ from pyforecast_stack.core.model import Forecasts, LocalModel, Request, Series, 
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.parameters import describe
 from pyforecast_stack.core.trees import digest
+from pyforecast_stack.execution.estimates import (
+    Estimate,
+    Estimates,
+    Fit,
+    Origin,
+    checksum,
+    model_key,
+)
 from pyforecast_stack.execution.executors import Inline
 from pyforecast_stack.execution.failure import Failure
 from pyforecast_stack.execution.fallback import fallback_forecast
+from pyforecast_stack.execution.inputs import Inputs
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.execution.worker import untimed
 
@@ -29,9 +39,12 @@ _warmed: set[tuple[type, tuple[str, ...], bool]] = set()
 
 
 class LocalJob(NamedTuple):
+    """`earlier` holds estimates to apply; by default, those of `Run.earlier`."""
+
     model: LocalModel
     panel: Panel
     request: Request
+    earlier: Estimates | None = None
 
 
 class _Task(NamedTuple):
@@ -41,37 +54,47 @@ class _Task(NamedTuple):
     levels: tuple[float, ...]
 
 
-class _Fit(NamedTuple):
-    levels: tuple[float, ...]
-    forecast: SeriesForecast
-    has_fitted: bool = True
+class _Place(NamedTuple):
+    """Where a fit goes: it applies an `Estimate`, or makes a new one from an `Origin`."""
 
-    def serves(self, request: Request) -> bool:
-        return set(request.levels) <= set(self.levels) and (self.has_fitted or not request.fitted)
+    output: _Output
+    row: int
+    source: Estimate | Origin
 
 
 @dataclass
 class _Output:
-    """A job's forecasts, filled in as its fits end, so that the fits need not be kept."""
+    """A job's forecasts, filled in as its fits end."""
 
     job: LocalJob
     run: Run
-    forecasts: Forecasts = field(init=False)
-    bounds: FloatArray = field(init=False)
 
     def __post_init__(self) -> None:
-        _, panel, request = self.job
-        self.bounds = np.full((2, len(panel), request.h, len(request.levels)), np.nan)
+        model, panel, request, earlier = self.job
+        self.inputs = Inputs(model, panel, request.h, self.run.seed, self.run.compiled)
+        self.bounds: FloatArray = np.full((2, len(panel), request.h, len(request.levels)), np.nan)
         self.forecasts = Forecasts(
             np.empty((len(panel), request.h)),
             fitted=np.full(len(panel.values), np.nan) if request.fitted else None,
             descriptions=[""] * len(panel),
         )
+        self.name = model_key(model, panel.periods)
+        self.earlier = self.run.earlier if earlier is None else earlier
+        self.estimates: dict[int, Estimate] = {}
 
-    def write(self, index: int, fit: _Fit | Failure) -> None:
-        model, panel, request = self.job
+    @cached_property
+    def cache_key(self) -> str:
+        model, _, request, _ = self.job
+        described = describe(model if model.holds_code else replace(model, alias=None))
+        return self.run.key(described, request.h, r_packages=model.r_packages)
+
+    def write(self, index: int, fit: Fit | Failure, source: Estimate | Origin | None) -> None:
+        model, panel, request, _ = self.job
         if isinstance(fit, Failure):
-            fit = _Fit(request.levels, fall_back(model.label, panel, index, fit, request, self.run))
+            fit = Fit(request.levels, fall_back(model.label, panel, index, fit, request, self.run))
+        elif source is not None:
+            made = source if isinstance(source, Estimate) else Estimate(source, fit.slim())
+            self.estimates[int(panel.numbers[index])] = made
         found, out = fit.forecast, self.forecasts
         assert out.descriptions is not None
         out.mean[index] = found.mean
@@ -90,51 +113,88 @@ class _Output:
             out.distribution = Distribution.from_intervals(
                 out.mean, self.bounds[0], self.bounds[1], levels
             )
+        if self.estimates:
+            out.estimates = {self.name: self.estimates}
+            self.run.record(self.job.panel, out.estimates)
         return out
+
+
+@dataclass
+class _Batch:
+    """The fits that are still to make, by key, and the places that wait for each."""
+
+    run: Run
+    tasks: dict[str, _Task] = field(default_factory=dict)
+    waiting: dict[str, list[_Place]] = field(default_factory=lambda: defaultdict(list))
+
+    def add(self, output: _Output, index: int, may_apply: bool = True) -> None:
+        """Write a series' forecast if it is known, or else list its fit."""
+        (model, panel, request, _), run = output.job, self.run
+        series, start, events = output.inputs.to_fit(index)
+        source: Estimate | Origin = Origin(start, checksum(series), events)
+        if may_apply and output.earlier is not None:
+            estimate = output.earlier.get(output.name, {}).get(int(panel.numbers[index]))
+            if estimate and estimate.origin == source:
+                if estimate.fit.serves(request):
+                    return output.write(index, estimate.fit, estimate)
+            elif estimate and (applied := output.inputs.to_apply(index, estimate)):
+                series, source = applied, estimate
+            else:
+                cause = "it keeps no parameters for it" if estimate else "it had no earlier fit"
+                run.note(model.label, panel, index, "refit", f"Fitted to this series, as {cause}.")
+        key, place = _key(output.cache_key, series), _Place(output, index, source)
+        fit = _recall(key, request, run)
+        if isinstance(fit, Failure) or (fit and fit.serves(request)):
+            return self._deliver(place, fit)
+        known = self.tasks.get(key) or fit
+        free = model.free_levels if series.parameters is None else ()
+        levels = {*request.levels, *free, *(known.levels if known else ())}
+        self.tasks[key] = _Task(model, series, request.h, tuple(sorted(levels)))
+        self.waiting[key].append(place)
+
+    def work(self) -> None:
+        """Make the fits that are listed. Those whose parameters fail are listed again."""
+        run, tasks, waiting = self.run, self.tasks, self.waiting
+        self.tasks, self.waiting = {}, defaultdict(list)
+        keys = sorted(tasks, key=lambda key: -len(tasks[key].series.values))
+        label = ", ".join(dict.fromkeys(task.model.label for task in tasks.values()))
+        ordered = [tasks[key] for key in keys]
+        for number, result in run.each(_fit, ordered, label[:50], timeout=run.fit_timeout):
+            key = keys[number]
+            fit = result if isinstance(result, Failure) else Fit(tasks[key].levels, result)
+            _keep(key, fit, run, any(place.output.job.request.fitted for place in waiting[key]))
+            for place in waiting.pop(key):
+                self._deliver(place, fit)
+            if time.monotonic() > run.deadline:
+                break
+        late = Failure("timeout", "the call's time limit was reached")
+        for key, places in waiting.items():
+            run.memory[key] = late
+            for place in places:
+                self._deliver(place, late)
+
+    def _deliver(self, place: _Place, fit: Fit | Failure) -> None:
+        output, index, source = place
+        if isinstance(fit, Failure) and isinstance(source, Estimate) and fit.kind != "timeout":
+            model, panel, _, _ = output.job
+            message = f"Fitted again, as its parameters failed: {fit.message.rstrip('.')}."
+            self.run.note(model.label, panel, index, "refit", message)
+            return self.add(output, index, may_apply=False)
+        output.write(index, fit, source)
 
 
 def forecast_locally(jobs: Sequence[LocalJob], run: Run) -> list[Forecasts]:
     """Run the jobs as one batch, so that no worker waits for another between them."""
     outputs = [_Output(job._replace(panel=job.panel.filled), run) for job in jobs]
-    waiting: dict[str, list[tuple[_Output, int]]] = defaultdict(list)
-    tasks: dict[str, _Task] = {}
+    batch = _Batch(run)
     for output in outputs:
-        model, _, request = output.job
-        if model.trivial:
-            _fit_here(output, run)
+        if output.job.model.trivial:
+            _fit_here(output)
             continue
-        model_key = run.key(
-            describe(model if model.holds_code else replace(model, alias=None)),
-            request.h,
-            r_packages=model.r_packages,
-        )
-        for index, series in enumerate(_series_of(output.job, run)):
-            key = _key(model_key, series)
-            fit = _recall(key, request, run)
-            if isinstance(fit, Failure) or (fit and fit.serves(request)):
-                output.write(index, fit)
-                continue
-            earlier = tasks.get(key) or fit
-            levels = {*request.levels, *model.free_levels, *(earlier.levels if earlier else ())}
-            tasks[key] = _Task(model, series, request.h, tuple(sorted(levels)))
-            waiting[key].append((output, index))
-
-    keys = sorted(tasks, key=lambda key: -len(tasks[key].series.values))
-    label = ", ".join(dict.fromkeys(task.model.label for task in tasks.values()))
-    ordered = [tasks[key] for key in keys]
-    for place, result in run.each(_fit, ordered, label[:50], timeout=run.fit_timeout):
-        key = keys[place]
-        fit = result if isinstance(result, Failure) else _Fit(tasks[key].levels, result)
-        _keep(key, fit, run, any(output.job.request.fitted for output, _ in waiting[key]))
-        for output, index in waiting.pop(key):
-            output.write(index, fit)
-        if time.monotonic() > run.deadline:
-            break
-    late = Failure("timeout", "the call's time limit was reached")
-    for key, places in waiting.items():
-        run.memory[key] = late
-        for output, index in places:
-            output.write(index, late)
+        for index in range(len(output.job.panel)):
+            batch.add(output, index)
+    while batch.tasks:
+        batch.work()
     return [output.finished() for output in outputs]
 
 
@@ -155,38 +215,29 @@ def fall_back(
     return forecast
 
 
-def _fit_here(output: _Output, run: Run) -> None:
-    model, _, request = output.job
-    tasks = (_Task(model, one, request.h, request.levels) for one in _series_of(output.job, run))
+def _fit_here(output: _Output) -> None:
+    model, panel, request, _ = output.job
+    tasks = (
+        _Task(model, output.inputs.to_fit(index)[0], request.h, request.levels)
+        for index in range(len(panel))
+    )
     for index, result in Inline().map(_forecast, tasks, None):
-        output.write(index, result if isinstance(result, Failure) else _Fit(request.levels, result))
+        fit = result if isinstance(result, Failure) else Fit(request.levels, result)
+        output.write(index, fit, None)
 
 
-def _series_of(job: LocalJob, run: Run) -> Iterator[Series]:
-    model, panel, request = job
-    if model.max_history:
-        panel = panel.tail(model.max_history)
-    periods = model.periods(panel.periods)
-    for index, values in enumerate(panel):
-        rows, regressors, covariates, times = panel.rows(index), None, None, None
-        if model.uses_regressors and panel.regressors is not None:
-            assert panel.future_regressors is not None
-            future = panel.future_regressors[index, : request.h]
-            regressors = np.vstack([panel.regressors[rows], future])
-        if model.uses_covariates and panel.covariates is not None:
-            covariates = panel.covariates[rows]
-        if model.uses_calendar and panel.clock:
-            times = panel.clock.wall_times(panel.starts[index] + np.arange(len(values) + request.h))
-        seed = run.seed if model.seeded else 0
-        yield Series(values, periods, regressors, covariates, times, seed, run.compiled)
+def _key(cache_key: str, series: Series) -> str:
+    """Without parameters, the key is the one that 0.2.0 gave."""
+    *seen, parameters, _ = vars(series).values()
+    if parameters is not None:
+        try:
+            return digest(cache_key, *seen, parameters)
+        except TypeError:  # A user's model may keep objects there.
+            return digest(cache_key, *seen, describe(parameters))
+    return digest(cache_key, *seen)
 
 
-def _key(model_key: str, series: Series) -> str:
-    *seen, parameters = vars(series).values()
-    return digest(model_key, *seen, *([] if parameters is None else [parameters]))
-
-
-def _recall(key: str, request: Request, run: Run) -> _Fit | Failure | None:
+def _recall(key: str, request: Request, run: Run) -> Fit | Failure | None:
     fit = run.memory.get(key)
     if isinstance(fit, Failure) or (fit and fit.serves(request)):
         return fit
@@ -195,10 +246,10 @@ def _recall(key: str, request: Request, run: Run) -> _Fit | Failure | None:
         return fit
     if "error" in entry:
         return Failure("refused", entry["error"])
-    return _Fit(tuple(entry["levels"]), SeriesForecast(**entry["forecast"]))
+    return Fit(tuple(entry["levels"]), SeriesForecast(**entry["forecast"]))
 
 
-def _keep(key: str, fit: _Fit | Failure, run: Run, with_fitted: bool) -> None:
+def _keep(key: str, fit: Fit | Failure, run: Run, with_fitted: bool) -> None:
     if isinstance(fit, Failure):
         run.memory[key] = fit
         # The model would refuse the same series again. Any other failure may be the machine's.
@@ -206,9 +257,7 @@ def _keep(key: str, fit: _Fit | Failure, run: Run, with_fitted: bool) -> None:
             run.store(key, {"error": fit.message})
         return
     run.store(key, {"levels": fit.levels, "forecast": vars(fit.forecast)})
-    # Fitted values are as large as the data, for every member and window.
-    slim = _Fit(fit.levels, replace(fit.forecast, fitted=None), has_fitted=False)
-    run.memory[key] = fit if with_fitted else slim
+    run.memory[key] = fit if with_fitted else fit.slim()
 
 
 def _fit(task: _Task) -> SeriesForecast:

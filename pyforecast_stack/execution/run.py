@@ -6,7 +6,8 @@ import copy
 import math
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections import ChainMap
+from collections.abc import Callable, Iterator, MutableMapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
@@ -19,12 +20,13 @@ from pyforecast_stack.core.errors import InputError, SetupError
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State, digest
 from pyforecast_stack.execution.cache import Cache
+from pyforecast_stack.execution.estimates import Estimates
 from pyforecast_stack.execution.executors import Executor, choose_executor, count_jobs
 from pyforecast_stack.execution.failure import Failure
 from pyforecast_stack.execution.progress import progress_bar
 from pyforecast_stack.execution.worker import untimed
 from pyforecast_stack.rbridge import session
-from pyforecast_stack.version import __version__
+from pyforecast_stack.version import CACHE_EPOCH
 
 
 class Note(NamedTuple):
@@ -64,7 +66,7 @@ class Run:
         #: How many threads a model that trains in this process may use.
         self.threads: int = min(count_jobs(self.n_jobs), count_jobs(None))
         #: Results of this run by key, so that nothing is computed twice.
-        self.memory: dict[str, Any] = {}
+        self.memory: MutableMapping[str, Any] = {}
         self.notes: list[Note] = []
         self._executor: Executor = choose_executor(self.executor, self.n_jobs)
         self._cache: Cache | None = None if self.cache is None else Cache(self.cache)
@@ -74,6 +76,10 @@ class Run:
         #: Into how many equal parts, such as backtest windows, a time limit is divided.
         self.parts: int = 1
         self.started: float = time.monotonic()
+        #: While a model forecasts: the estimates that its local fits apply, and those that they
+        #: have made or applied so far, each with its panel's `held_out`.
+        self.earlier: Estimates | None = None
+        self.estimated: list[tuple[int, Estimates]] | None = None
 
     def note(self, model: str, panel: Panel, index: int | None, kind: str, message: str) -> None:
         """Record an event for the series ``panel[index]``, or for the whole panel."""
@@ -85,6 +91,23 @@ class Run:
         trial = copy.copy(self)
         trial.notes, trial.fallback = [], True
         return trial
+
+    def branch(self) -> Run:
+        """A run that starts with this one's fits and notes, and keeps its own to itself."""
+        branch = copy.copy(self)
+        branch.memory, branch.notes = ChainMap({}, self.memory), list(self.notes)
+        return branch
+
+    def applying(self, earlier: Estimates | None) -> Run:
+        """This run for one model, whose local fits apply `earlier` and are listed anew."""
+        inner = copy.copy(self)
+        inner.earlier, inner.estimated = earlier, []
+        return inner
+
+    def record(self, panel: Panel, estimates: Estimates) -> None:
+        """Add to `estimated`, if a model is forecasting."""
+        if self.estimated is not None and estimates:
+            self.estimated.append((panel.held_out, estimates))
 
     def each(
         self,
@@ -121,7 +144,7 @@ class Run:
     def key(self, *parts: Any, r_packages: Sequence[str] = ()) -> str:
         """A key for `load` and `store`, tied to the versions of all that computes the entry."""
         versions = self.r_versions(*r_packages) if r_packages and self._cache else None
-        return digest(__version__, versions, *parts)
+        return digest(CACHE_EPOCH, versions, *parts)
 
     def load(self, key: str) -> State | None:
         """An entry of the disk cache, if there is one."""

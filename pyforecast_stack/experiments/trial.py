@@ -17,7 +17,7 @@ from importlib import metadata
 from typing import Any, NamedTuple
 
 from pyforecast_stack.core.errors import FitError
-from pyforecast_stack.core.model import Model, Request
+from pyforecast_stack.core.model import Model
 from pyforecast_stack.evaluation.backtest import backtest
 from pyforecast_stack.evaluation.cases import to_cases
 from pyforecast_stack.evaluation.diagnostics import (
@@ -35,6 +35,7 @@ from pyforecast_stack.experiments.definition import Problem, as_keys
 from pyforecast_stack.experiments.folders import Record
 from pyforecast_stack.experiments.scoring import all_scores
 from pyforecast_stack.experiments.space import Setting
+from pyforecast_stack.stacking.predictive import Wanted
 from pyforecast_stack.tables.frames import to_pandas
 from pyforecast_stack.version import __version__
 
@@ -102,7 +103,7 @@ def _backtest(trial: Trial) -> Outcome:
     run.notes += notes_on(dataset)
     with naming_series(dataset):
         done = backtest(
-            dataset, [model], Request(plan.h, plan.level), plan.all_windows, plan.step, run
+            dataset, [model], plan.h, Wanted(plan.level), plan.all_windows, plan.step, run
         )
     for line in summarise(run.notes, dataset):
         _say(line)

@@ -1,0 +1,31 @@
+"""The user's bounds as numbers for each series, checked against its history."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.stacking.predictive import Limits, Wanted
+from pyforecast_stack.tables.dataset import Dataset
+
+
+def limits_of(dataset: Dataset, wanted: Wanted) -> Limits | None:
+    """Each series' bounds, or None if none were given. A blank in a column is no bound."""
+    if wanted.bounds is None:
+        return None
+    panel, found = dataset.panel, []
+    for bound, sign in zip(wanted.bounds, (-1, 1), strict=True):
+        limits = np.full(len(panel), np.nan if bound is None else bound)
+        limits = np.where(np.isnan(limits), sign * np.inf, limits)
+        beyond = sign * panel.values > np.repeat(sign * limits, panel.lengths)
+        if beyond.any():
+            row = int(beyond.argmax())
+            series = int(np.searchsorted(panel.offsets, row, side="right")) - 1
+            date = dataset.calendar.spell(panel.positions[row], dataset.anchors[series])
+            raise InputError(
+                f"Series '{dataset.ids[series]}' has {panel.values[row]:.15g} at {date}, which is "
+                f"{'above' if sign > 0 else 'below'} its bound of {limits[series]:.15g}. "
+                "Widen `bounds=`, or correct the value."
+            )
+        found.append(limits)
+    return found[0], found[1]
