@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pyforecast_stack.core import zones
-from pyforecast_stack.core.arrays import IntArray
+from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.core.calendar import Calendar
 from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.core.frequency import parse_frequency
 from pyforecast_stack.core.panel import Panel
-from pyforecast_stack.files.parsing.layout import understand_frame
-from pyforecast_stack.tables import spacing, state
+from pyforecast_stack.tables import state
+from pyforecast_stack.tables.anchors import find_slots
 from pyforecast_stack.tables.frames import Style
-from pyforecast_stack.tables.observations import Note, Observations, listed
-from pyforecast_stack.tables.placing import Placed, place
-from pyforecast_stack.tables.regressors import future_values, known_throughout
-from pyforecast_stack.tables.seasons import choose_periods
+from pyforecast_stack.tables.inputs import Inputs, as_text
+from pyforecast_stack.tables.observations import Note, Observations
+from pyforecast_stack.tables.placing import Placed
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +35,30 @@ class Dataset:
         What was trimmed, dropped or assumed: (series number or None, kind, message).
     anchors
         Where in its step each series is dated; see `calendar`.
+    inputs
+        The roles of the table's other columns, the country and the events.
+    attributes
+        The columns with one value a series: numbers with NaN for blanks, or text with None.
     """
 
     panel: Panel
     ids: NDArray[Any]
-    regressor_names: tuple[str, ...]
-    covariate_names: tuple[str, ...]
     notes: list[Note]
     calendar: Calendar
     anchors: IntArray
     style: Style
+    inputs: Inputs = field(default_factory=Inputs)
+    attributes: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+    @property
+    def regressor_names(self) -> tuple[str, ...]:
+        """The user's columns that are known in advance. One of text is several in the panel."""
+        return self.inputs.regressors
+
+    @property
+    def covariate_names(self) -> tuple[str, ...]:
+        """The user's columns that are known up to the forecast origin."""
+        return self.inputs.covariates
 
     @property
     def frequency(self) -> str:
@@ -81,49 +94,34 @@ class Dataset:
         """Any table, in the user's library."""
         return self.style.frame(columns)
 
-    def with_future(self, X_df: Any, h: int) -> Dataset:
-        """With the regressors of the next `h` steps, taken from the table `X_df`.
+    def spell(self, series: int, position: int) -> str:
+        """The time of one position of a series, for a message."""
+        return self.calendar.spell(position, self.anchors[series])
 
-        Rows of `X_df` for other series or times are ignored. Without ``unique_id``, its rows
-        hold for every series.
-        """
-        names = self.regressor_names
-        if X_df is None and not names:
-            return self
-        if X_df is None:
-            raise InputError(
-                f"The regressors {listed(names)} need values for the next {h} steps. "
-                "Give them in `X_df=`, or leave these columns out."
-            )
-        if not names:
-            raise InputError(
-                "`X_df=` was given, but the data has no regressors. "
-                "Add their past values to it as columns."
-            )
-        rows = understand_frame(X_df, names, values=False)[0]
-        rows = self._on_my_clock(rows, "`X_df=`")
-        wanted = self.panel.ends[:, None] + np.arange(h)
-        future = future_values(rows, names, self.ids, self.calendar, self.anchors, wanted)
-        return replace(self, panel=replace(self.panel, future_regressors=future))
+    def numbers_of(self, ids: NDArray[Any]) -> IntArray:
+        """The number of the series with each of these ids, or -1. The ids 7 and "7" are one."""
+        found = pd.Index(self.ids).get_indexer(pd.Index(ids)).astype(np.int64)
+        if (found < 0).any():
+            by_text = {as_text(label): number for number, label in enumerate(self.ids)}
+            found[found < 0] = [by_text.get(as_text(label), -1) for label in ids[found < 0]]
+        return found
+
+    def positions_of(self, rows: Observations, anchors: IntArray) -> tuple[IntArray, BoolArray]:
+        """The position of rows that are `on_clock`, and whether the calendar is open there."""
+        return self.calendar.positions(find_slots(rows, self.calendar, anchors))
+
+    def numeric_attribute(self, name: str) -> FloatArray:
+        """One of the `attributes` that has to hold numbers, such as a bound."""
+        column = self.attributes[name]
+        if column.dtype == object:
+            raise InputError(f"The column {name!r} holds text. Give a number for each series.")
+        return column
+
+    def with_future(self, X_df: Any, h: int) -> Dataset:
+        return __import__("pyforecast_stack.intake", fromlist=["_"]).with_future(self, X_df, h)
 
     def like(self, df: Any) -> Dataset:
-        """Newer data, on this dataset's calendar and with its periods and regressors."""
-        rows, style, notes = understand_frame(df, self.regressor_names)
-        if absent := [name for name in self.covariate_names if name not in rows.extras]:
-            notes.append(
-                (None, "absent", f"The new data lacks {listed(absent)}, taken as unknown.")
-            )
-            rows = replace(
-                rows, extras=rows.extras | dict.fromkeys(absent, np.full(len(rows), np.nan))
-            )
-        rows = self._on_my_clock(rows, "The new data").in_order()
-        if rows.times.dated:
-            remedy = "Give data of the frequency that the model was fitted to, or fit it again."
-            spacing.check_frequency(rows, self.calendar.frequency, remedy)
-        placed = place(rows, self.calendar)
-        return from_placed(
-            placed, style, self.panel.periods, self.regressor_names, self.covariate_names, notes
-        )
+        return __import__("pyforecast_stack.intake", fromlist=["_"]).like(self, df)
 
     def to_state(self) -> dict[str, Any]:
         """Plain data for a saved model, as laid out in `state`."""
@@ -151,7 +149,7 @@ class Dataset:
             self.calendar.times(positions, self.anchors[numbers]), missing
         )
 
-    def _on_my_clock(self, rows: Observations, what: str) -> Observations:
+    def on_clock(self, rows: Observations, what: str) -> Observations:
         """Rows whose times, zoned or not, can be compared with this dataset's."""
         times, zone = rows.times, self.calendar.zone
         dated = self.calendar.frequency.unit != "count"
@@ -165,68 +163,18 @@ class Dataset:
         return replace(rows, times=replace(times, zone=zone))
 
 
-def to_dataset(
-    df: Any,
-    *,
-    freq: Any = None,
-    season_length: float | Sequence[float] | None = None,
-    regressors: Sequence[str] | None = None,
-    offered: Sequence[str] | None = None,
-) -> Dataset:
-    """Check a table and put its series on one calendar.
-
-    Parameters
-    ----------
-    df
-        A pandas or polars table, a Series, a 1-D array or a list.
-    freq
-        The frequency, if the dates do not tell it.
-    season_length
-        Seasonal periods, if not those usual at this frequency.
-    regressors
-        The columns that are known in advance. Other numeric columns become covariates.
-        By default every numeric column is a regressor.
-    offered
-        Narrows that default to the columns whose future values are at hand.
-    """
-    if isinstance(regressors, str):
-        regressors = [regressors]
-    named = None if regressors is None else tuple(regressors)
-    rows, style, notes = understand_frame(df, named)
-    if freq is None and not rows.times.dated:
-        freq = getattr(df, "attrs", {}).get("freq")
-    stated = None if freq is None else parse_frequency(freq)
-    placed = place(rows, stated)
-    periods = choose_periods(placed.calendar, stated, season_length, rows.times, notes)
-    if named is None:
-        named = tuple(name for name in placed.extras if offered is None or name in offered)
-    others = tuple(name for name in placed.extras if name not in named)
-    return from_placed(placed, style, periods, named, others, notes)
+def to_dataset(df: Any, **keywords: Any) -> Dataset:
+    return __import__("pyforecast_stack.intake", fromlist=["_"]).to_dataset(df, **keywords)
 
 
-def from_placed(
-    placed: Placed,
-    style: Style,
-    periods: tuple[float, ...] = (1.0,),
-    regressors: tuple[str, ...] = (),
-    covariates: tuple[str, ...] = (),
-    notes: Sequence[Note] = (),
-) -> Dataset:
-    """The dataset of series that are on their calendar."""
-    all_notes = [*notes, *placed.notes]
+def from_placed(placed: Placed, style: Style) -> Dataset:
+    """The dataset of series that are on their calendar, without any of their other columns."""
     panel = Panel(
         values=placed.values,
         offsets=placed.offsets,
         starts=placed.starts,
         numbers=np.arange(len(placed.ids)),
-        periods=periods,
-        regressors=known_throughout(placed, regressors, all_notes) if regressors else None,
-        covariates=np.column_stack([placed.extras[name] for name in covariates])
-        if covariates
-        else None,
         clock=placed.calendar,
     )
     style = replace(style, zone=placed.calendar.zone)
-    return Dataset(
-        panel, placed.ids, regressors, covariates, all_notes, placed.calendar, placed.anchors, style
-    )
+    return Dataset(panel, placed.ids, placed.notes, placed.calendar, placed.anchors, style)

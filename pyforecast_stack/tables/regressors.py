@@ -1,78 +1,129 @@
-"""Values of regressors, past and future."""
+"""The values of regressors over the history: text as categories, and gaps filled."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pyforecast_stack.core.arrays import FloatArray, IntArray
-from pyforecast_stack.core.calendar import Calendar
+from pyforecast_stack.core.arrays import BoolArray, FloatArray
 from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.tables.anchors import find_slots
-from pyforecast_stack.tables.observations import Note, Observations, counted, name_of
+from pyforecast_stack.tables.inputs import BLANK, OTHER, Inputs, check_numbers, match, texts_of
+from pyforecast_stack.tables.observations import Note, counted, listed
 from pyforecast_stack.tables.placing import Placed
 
-
-def known_throughout(placed: Placed, names: Sequence[str], notes: list[Note]) -> FloatArray:
-    """The regressors as columns, each gap filled with the value before it in its series."""
-    table = np.column_stack([placed.extras[name] for name in names])
-    for name, column in zip(names, table.T, strict=True):
-        missing = np.isnan(column)
-        if not missing.any():
-            continue
-        series = np.repeat(np.arange(len(placed.ids)), np.diff(placed.offsets))
-        column[:] = pd.Series(column).groupby(series).ffill().groupby(series).bfill()
-        if np.isnan(column).any():
-            raise InputError(
-                f"The regressor {name!r} has no values for series "
-                f"{name_of(placed.ids[series[np.isnan(column).argmax()]])}. "
-                "Fill it in, or leave the column out."
-            )
-        blanks = int((missing & ~np.isnan(placed.values)).sum())
-        if blanks:
-            message = f"Filled {counted(blanks, 'blank')} in {name!r} with the neighbouring value."
-            notes.append((None, "filled regressor", message))
-    return table
+#: Columns that one text regressor may take. It holds the 30 events of the M5 data, and keeps a
+#: column of remarks from filling the memory.
+MAX_CATEGORIES = 40
 
 
-def future_values(
-    rows: Observations,
-    names: Sequence[str],
-    ids: NDArray[Any],
-    calendar: Calendar,
-    anchors: IntArray,
-    wanted: IntArray,
+def learn_coding(placed: Placed, inputs: Inputs, notes: list[Note]) -> Inputs:
+    """The inputs with the categories of each text regressor, and with the columns of marks."""
+    names = (*inputs.regressors, *inputs.covariates)
+    observed = ~np.isnan(placed.values) if names else np.ones(0, dtype=bool)
+    categories, marks = dict(inputs.categories), []
+    for name in names:
+        column = placed.extras[name]
+        if name in placed.labels:
+            codes, texts = texts_of(column[observed], placed.labels[name])
+            counts = pd.Series(np.bincount(codes, minlength=len(texts))).groupby(texts).sum()
+            categories[name] = _commonest(counts[counts > 0], name, notes)
+        elif name in inputs.regressors:
+            lowest, highest = np.fmin.reduce(column), np.fmax.reduce(column)
+            if np.isnan(lowest):
+                raise InputError(
+                    f"The regressor {name!r} has no values in the history. "
+                    "Fill it in, or leave the column out."
+                )
+            if lowest == highest == 1 and np.isnan(column[observed]).any():
+                marks.append(name)
+                notes.append((None, "regressors", f"Took the blanks in {name!r} as 0."))
+            elif lowest == highest:
+                message = f"{name!r} is always {lowest:g}, so no effect of it can be learned."
+                notes.append((None, "regressors", message))
+    return replace(inputs, categories=categories, marks=tuple(marks))
+
+
+def _commonest(counts: pd.Series, name: str, notes: list[Note]) -> tuple[str, ...]:
+    ranked = list(counts.sort_values(ascending=False, kind="stable").index)
+    if len(ranked) <= MAX_CATEGORIES:
+        return tuple(ranked)
+    kept = [text for text in ranked if text != OTHER][: MAX_CATEGORIES - 1]
+    message = (
+        f"{name!r} has {len(ranked):,} categories. The {len(kept)} commonest were kept apart, and "
+        f"the rest were taken as one, {OTHER!r}. Group them yourself to choose which."
+    )
+    notes.append((None, "categories", message))
+    return (*kept, OTHER)
+
+
+def coded(
+    name: str,
+    column: FloatArray,
+    labels: NDArray[Any] | None,
+    present: BoolArray,
+    inputs: Inputs,
+    notes: list[Note],
 ) -> FloatArray:
-    """The regressors at the `wanted` positions of each series, as (series, steps, regressors)."""
-    if rows.ids[0] is None:
-        # One table for all series: each is dated as the rows nearest to its own dates are.
-        theirs, their_anchors = np.zeros(len(ids), dtype=np.int64), np.array([calendar.anchor])
-    else:
-        theirs = pd.Index(rows.ids.astype(str)).get_indexer(ids.astype(str))
-        their_anchors = np.tile(calendar.anchor, (len(rows.ids), 1))
-        their_anchors[theirs[theirs >= 0]] = anchors[theirs >= 0]
-    positions, is_open = calendar.positions(find_slots(rows, calendar, their_anchors))
-    usable = np.flatnonzero(is_open & (positions >= wanted.min()) & (positions <= wanted.max()))
-    width = np.ptp(wanted) + 1
-    keys = pd.Index(rows.series[usable].astype(np.int64) * width + positions[usable] - wanted.min())
-    if not keys.is_unique:
-        pair = usable[keys == keys[keys.duplicated()][0]][:2]
-        raise InputError(
-            f"`X_df=` has two rows for the {calendar.frequency} step of {rows.date(pair[0])} "
-            f"({rows.where(*pair)}). Give one row for each series and step."
+    """A column as numbers, which for text count its `Inputs.categories`.
+
+    A blank in a row that is `present` is a category of text, and 0 among marks. Elsewhere it is
+    unknown, and stays NaN.
+    """
+    if name not in inputs.categories:
+        check_numbers(name, labels)
+        return np.where(np.isnan(column) & present, 0.0, column) if name in inputs.marks else column
+    categories = inputs.categories[name]
+    codes, texts = texts_of(column, labels)
+    known = present | ~np.isnan(column)
+    numbers = match(texts, categories)
+    unseen = [texts[code] for code in np.unique(codes[known]) if numbers[code] < 0]
+    if unseen and OTHER not in categories:
+        taken = "a blank" if categories[0] == BLANK else repr(categories[0])
+        message = (
+            f"{name!r} is never {listed(unseen)} in the history that the model learned from, so "
+            f"the effect is unknown. It was taken as {taken}, the commonest category."
         )
-    found = keys.get_indexer((theirs[:, None] * width + wanted - wanted.min()).ravel())
-    table = np.column_stack([np.append(rows.extras[name][usable], np.nan)[found] for name in names])
-    future = table.reshape(*wanted.shape, len(names))
-    if np.isnan(future).any():
-        series, step, column = np.argwhere(np.isnan(future))[0]
-        date = calendar.spell(wanted[series, step], anchors[series])
-        raise InputError(
-            f"`X_df=` has no value of {names[column]!r} for series {name_of(ids[series])} at "
-            f"{date}. It must cover the {counted(wanted.shape[1], 'step')} after each series' end."
+        notes.append((None, "new category", message))
+    numbers[numbers < 0] = categories.index(OTHER) if OTHER in categories else 0
+    return np.where(known, numbers[codes], np.nan)
+
+
+def code_history(placed: Placed, inputs: Inputs, notes: list[Note]) -> dict[str, FloatArray]:
+    """Every regressor and covariate of the history, `coded`."""
+    names = (*inputs.regressors, *inputs.covariates)
+    present = ~np.isnan(placed.values) if names else np.ones(0, dtype=bool)
+    return {
+        name: coded(name, placed.extras[name], placed.labels.get(name), present, inputs, notes)
+        for name in names
+    }
+
+
+def filled(
+    name: str, column: FloatArray, placed: Placed, inputs: Inputs, notes: list[Note]
+) -> FloatArray:
+    """A coded regressor without gaps. A number takes the one before it in its series."""
+    missing = np.isnan(column)
+    if not missing.any():
+        return column
+    if name in inputs.categories or name in inputs.marks:
+        return np.where(missing, 0.0, column)
+    if missing.all():
+        raise InputError(f"The regressor {name!r} has no values. Fill it in.")
+    series = np.repeat(np.arange(len(placed.ids)), np.diff(placed.offsets))
+    result = pd.Series(column).groupby(series).ffill().groupby(series).bfill().to_numpy(copy=True)
+    empty = np.isnan(result)
+    if blanks := int((missing & ~empty & ~np.isnan(placed.values)).sum()):
+        message = f"Filled {counted(blanks, 'blank')} in {name!r} with the neighbouring value."
+        notes.append((None, "filled regressor", message))
+    if empty.any():
+        result[empty] = usual = np.quantile(column[~missing], 0.5, method="lower")
+        message = (
+            f"{name!r} has no values for series {listed(placed.ids[np.unique(series[empty])])}, "
+            f"so it was taken as {usual:g}, the median of the other series."
         )
-    return future
+        notes.append((None, "empty regressor", message))
+    return result

@@ -152,7 +152,7 @@ def test_future_regressors_are_matched_by_id_and_date(priced):
     shared = future[future["unique_id"] == "a"].drop(columns="unique_id")
     assert dataset.with_future(shared, 1).panel.future_regressors.ravel().tolist() == [20, 20]
     for wrong, h, said in [
-        (future, 3, "'price' for series 'a' at 2024-01-31"),
+        (future, 3, "2024-01-31 for series 'a', 'b'"),
         (future[future["unique_id"] == "a"], 2, "series 'b'"),
         (future.drop(columns="price"), 2, "'price'"),
         (pd.concat([future, future]), 2, "two rows"),
