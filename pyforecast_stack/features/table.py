@@ -12,7 +12,8 @@ import numpy as np
 from pyforecast_stack.core.errors import ForecastWarning
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.features.extract import feature_matrix, feature_names
-from pyforecast_stack.tables.dataset import Dataset, to_dataset
+from pyforecast_stack.intake import to_dataset
+from pyforecast_stack.tables.dataset import Dataset
 
 
 def extract_features(

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.figures import COLOURS, INK, new_figure, new_panels, plain
 from pyforecast_stack.evaluation.cases import interval_levels, model_columns
-from pyforecast_stack.tables.dataset import to_dataset
+from pyforecast_stack.intake import to_dataset
 from pyforecast_stack.tables.frames import to_pandas
 
 _MOST_SERIES = 6
