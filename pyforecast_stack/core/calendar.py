@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyforecast_stack.core import limits, zones
+from pyforecast_stack.core import limits, schedules, zones
 from pyforecast_stack.core.arrays import BoolArray, IntArray, TimeArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.frequency import (
@@ -52,6 +52,8 @@ class Calendar:
         Steps are even in UTC rather than on the zone's clocks.
     anchor
         The anchor of most series, which `wall_times` uses.
+    schedule
+        The dates of retail periods or half months; see `schedules`.
     """
 
     frequency: Frequency
@@ -59,6 +61,7 @@ class Calendar:
     zone: str | None = None
     absolute: bool = False
     anchor: tuple[int, ...] = (0, 1, 0)
+    schedule: tuple[int, ...] = ()
 
     @property
     def slots_in_week(self) -> int:
@@ -95,6 +98,8 @@ class Calendar:
         if unit == "count":
             return times
         clock = self.clock(times)
+        if self.schedule:
+            return schedules.positions_of(unit, self.schedule, clock // DAY)
         if unit == "month":
             return months_of(clock)
         return clock // DAY + MONDAY if unit == "day" else clock + MONDAY * DAY
@@ -136,6 +141,9 @@ class Calendar:
         if times is None:
             return positions, positions + 1
         seconds, day = times.astype(np.int64), DAY // SECOND
+        if self.schedule:
+            first, after = schedules.spans(unit, self.schedule, positions)
+            return first * day, after * day
         if unit == "month":
             months = positions * step
             return first_days(months) * day, first_days(months + step) * day
@@ -169,6 +177,8 @@ class Calendar:
             weeks, within = np.divmod(positions, len(self.open_slots))
             slots = weeks * self.slots_in_week + np.array(self.open_slots)[within]
         units = slots * self.frequency.step + phase
+        if self.schedule:
+            return schedules.days_at(self.frequency.unit, self.schedule, units) * DAY + time_of_day
         if self.frequency.unit == "month":
             return days_in_months(units, day_rule) * DAY + time_of_day
         if self.frequency.unit == "day":

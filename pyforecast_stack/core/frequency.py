@@ -18,8 +18,14 @@ DAY = 24 * HOUR
 WEEK = 7 * DAY
 MONTH = 2_629_800 * SECOND
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+MONTHS = (
+    "January", "February", "March", "April", "May", "June",
+    "July", "August", "September", "October", "November", "December",
+)  # fmt: skip
 
-Unit = Literal["month", "day", "microsecond", "count"]
+Unit = Literal["month", "day", "microsecond", "count", "halfmonth", "period", "fourweek"]
+STEPS_A_YEAR = {"halfmonth": 24, "period": 12, "fourweek": 13}
+"""The units whose dates follow a schedule; see `schedules`."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,8 @@ class Frequency:
     @property
     def length(self) -> int:
         """The mean length of a step, in microseconds or counts."""
+        if self.unit in STEPS_A_YEAR:
+            return 12 * MONTH // STEPS_A_YEAR[self.unit]
         return self.step * {"month": MONTH, "day": DAY}.get(self.unit, 1)
 
     @property
@@ -59,12 +67,14 @@ class Frequency:
             cycles = (DAY, WEEK) if self.step >= MINUTE else (HOUR, DAY)
             periods = [cycle / self.step for cycle in cycles]
         else:
-            periods = []
+            periods = [float(STEPS_A_YEAR.get(self.unit, 1))]
         return tuple(period for period in periods if period >= 2) or (1.0,)
 
     def __str__(self) -> str:
         if self.unit == "count":
             return "undated"
+        if self.unit in STEPS_A_YEAR:
+            return _SCHEDULED[self.unit].split()[0]
         for name in ("yearly", "half-yearly", "quarterly", "monthly", "weekly", "daily", "hourly"):
             if self == parse_frequency(name):
                 return name
@@ -92,6 +102,11 @@ _NAMES: dict[str, tuple[Unit, int, str]] = {
     "millisecond": ("microsecond", 1000, "l"),
     "microsecond": ("microsecond", 1, "us"),
 }
+_SCHEDULED: dict[Unit, str] = {
+    "halfmonth": "twice-monthly semi-monthly semimonthly half-monthly sm sms sme sms-15 sme-15",
+    "period": "retail-period retail 4-4-5 4-5-4 5-4-4",
+    "fourweek": "13-period",
+}
 _PLAIN_UNITS = _NAMES.keys() - {"halfyear", "quarter", "fortnight", "businessday", "halfhour"}
 
 
@@ -100,12 +115,15 @@ def parse_frequency(freq: object) -> Frequency:
     text = str(getattr(freq, "freqstr", freq)).strip()
     if text.lower().startswith("all "):
         return replace(parse_frequency(text[4:]), never_closed=True)
-    if text.isdigit() and int(text):
+    if text.isdecimal() and len(text) < 10 and int(text):
         return Frequency("count", int(text))
+    for unit, aliases in _SCHEDULED.items():
+        if text.lower().replace(" ", "-") in aliases.split():
+            return Frequency(unit)
     # Case matters in two places only: "ms" against "MS", and polars' "15m" against "3M".
     spelled = re.sub(r"^(\d+)ms$", r"\1l", re.sub(r"^(\d+)m$", r"\1min", text))
     parts = re.fullmatch(
-        r"(?:every)?[ _-]*(\d*)[ _-]*([a-z _-]+?)(?:(?<![a-z]{4})-([a-z]{3}))?",
+        r"(?:every)?[ _-]*(\d{0,5})[ _-]*([a-z _-]+?)(?:(?<![a-z]{4})-([a-z]{3}))?",
         spelled.lower(),
     )
     for name, (unit, size, aliases) in _NAMES.items():
@@ -123,7 +141,7 @@ def parse_frequency(freq: object) -> Frequency:
             return Frequency(unit, step, weekdays_only=name == "businessday", ends_on=ends_on)
     raise InputError(
         f"{text!r} is not a frequency. Give `freq=` as yearly, quarterly, monthly, weekly, daily, "
-        "business, hourly or a step such as 15min, or as a pandas alias such as MS or W."
+        "business, hourly, twice-monthly, 4-4-5, a step such as 15min, or a pandas alias."
     )
 
 

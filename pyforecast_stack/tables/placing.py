@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyforecast_stack.core import schedules
 from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.calendar import Calendar
 from pyforecast_stack.core.errors import InputError
@@ -66,6 +67,9 @@ def place(
         calendar = frequency
     else:
         calendar = spacing.choose_calendar(rows, frequency)
+        if calendar.frequency.unit in ("period", "fourweek"):
+            rule = schedules.describe(calendar.frequency.unit, calendar.schedule)
+            notes.append((None, "assumed", rule))
     rows = _trimmed(rows, keep_future, keep_blanks, notes)
     anchors = find_anchors(rows, calendar)
     slots = find_slots(rows, calendar, anchors)

@@ -4,11 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyforecast_stack.core import limits
+from pyforecast_stack.core import limits, schedules
 from pyforecast_stack.core.arrays import IntArray
 from pyforecast_stack.core.calendar import Calendar
 from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.core.frequency import DAY, HOUR, MONTH, Frequency, infer_frequency
+from pyforecast_stack.core.frequency import (
+    DAY,
+    HOUR,
+    MONTH,
+    STEPS_A_YEAR,
+    Frequency,
+    infer_frequency,
+    months_of,
+)
 from pyforecast_stack.core.times import Codes
 from pyforecast_stack.tables.closures import find_open_slots
 from pyforecast_stack.tables.observations import Observations
@@ -25,6 +33,8 @@ def choose_calendar(rows: Observations, stated: Frequency | None) -> Calendar:
         return Calendar(stated if stated and stated.unit == "count" else Frequency("count", step))
     if stated and stated.unit == "count":
         raise InputError("`freq=` is a bare number, but the table has dates. Add a unit, as in 7D.")
+    if scheduled := _scheduled(rows, stated):
+        return scheduled
     if stated:
         check_frequency(rows, stated, "Correct `freq=`, or leave it out.")
     frequency = stated or observed_frequency(rows) or _refuse_irregular(rows)
@@ -32,6 +42,31 @@ def choose_calendar(rows: Observations, stated: Frequency | None) -> Calendar:
     open_slots = find_open_slots(times.wall[with_data], frequency)
     absolute = bool(times.zone) and open_slots is None and _even_in_utc(rows, frequency)
     return Calendar(frequency, open_slots, times.zone, absolute)
+
+
+def _scheduled(rows: Observations, stated: Frequency | None) -> Calendar | None:
+    """The calendar of retail periods or half months, if the dates are such."""
+    days = np.unique(rows.times.wall // DAY)
+    unit = stated.unit if stated and stated.unit in STEPS_A_YEAR else None
+    if not unit and (len(days) < len(rows.times.ticks) or stated not in (None, Frequency("month"))):
+        return None
+    found = schedules.find(days, unit)
+    if stated and not unit:
+        # "Monthly" is how many speak of twelve retail periods.
+        one_a_month = np.diff(months_of(days * DAY)).all()
+        found = found if found and found[0].unit == "period" and not one_a_month else None
+    if found:
+        return Calendar(found[0], zone=rows.times.zone, schedule=found[1])
+    if unit or (
+        not stated and schedules.look_like_retail(days) and not np.diff(months_of(days * DAY)).all()
+    ):
+        kind = stated or "4-4-5 or 13-period retail"
+        raise InputError(
+            f"The dates ({rows.date(0)}, ...) follow no known rule of a {kind} calendar. Correct "
+            'them, or take the rows as even steps with `read_series(time_column="none")`, and give '
+            "the steps of a year as `season_length=`."
+        )
+    return None
 
 
 def observed_frequency(rows: Observations) -> Frequency | None:

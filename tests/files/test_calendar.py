@@ -3,7 +3,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pyforecast_stack.core.errors import InputError
@@ -161,3 +161,51 @@ def test_a_repeated_hour_on_another_day_is_refused():
     hours = pd.date_range("2023-07-01", periods=48, freq="h")
     with pytest.raises(InputError, match="two rows for 2023-07-01 02:00"):
         to_dataset(frame(hours.append(hours[[2]])))
+
+
+@given(
+    pattern=st.sampled_from([(4, 4, 5) * 4, (4, 5, 4) * 4, (5, 4, 4) * 4, (4,) * 13]),
+    variation=st.sampled_from(["nearest", "last"]),
+    month=st.integers(1, 12),
+    weekday=st.integers(4, 6),
+    by_start=st.booleans(),
+    first=st.integers(0, 30),
+)
+@settings(max_examples=25)
+def test_retail_periods_are_continued_through_a_53rd_week(
+    pattern, variation, month, weekday, by_start, first
+):
+    year = pd.offsets.FY5253(weekday=weekday, startingMonth=month, variation=variation)
+    ends = pd.date_range("1990-01-01", periods=38, freq=year)
+    weeks = np.cumsum((0, *pattern[:-1]))
+    starts = pd.DatetimeIndex([end + pd.Timedelta(days=7 * n + 1) for end in ends for n in weeks])
+    dates = (starts[:-1] if by_start else starts[1:] - pd.Timedelta(days=1))[first:]
+    dataset = to_dataset(frame(dates[:-80]).drop(index=7))
+    assert dataset.panel.periods == (len(pattern),)
+    assert np.flatnonzero(np.isnan(dataset.panel.values)).tolist() == [7]
+    assert ahead(dataset, 80)["ds"].tolist() == dates[-80:].tolist()
+    assert "retail calendar" in dataset.notes[0][2]
+
+
+def test_a_retail_period_spans_its_weeks():
+    # The first periods of the American retailers' year 2023, which began on 29 January.
+    ends = ["02-25", "04-01", "04-29", "05-27", "07-01", "07-29", "08-26", "09-30"]
+    dataset = to_dataset(frame(pd.to_datetime([f"2023-{end}" for end in ends])))
+    first, after = dataset.calendar.spans(dataset.panel.positions)
+    assert str(first[0].astype("datetime64[s]")) == "2023-01-29T00:00:00"
+    assert ((after - first) / (7 * 86_400)).tolist() == [4, 5, 4, 4, 5, 4, 4, 5]
+
+
+def test_retail_periods_without_a_rule_are_refused_by_name():
+    weeks = np.cumsum([4] * 16 + [5, 5, 5, 4, 4])
+    with pytest.raises(InputError, match=r"4-4-5.*time_column="):
+        to_dataset(frame(pd.Timestamp("2021-01-02") + pd.to_timedelta(7 * weeks, "D")))
+
+
+@pytest.mark.parametrize("freq", [None, "twice-monthly"])
+@pytest.mark.parametrize("alias", ["SMS", "SME", "SMS-16"])
+def test_twice_monthly_dates_are_continued(alias, freq):
+    dates = pd.date_range("2023-01-01", periods=40, freq=alias)
+    dataset = to_dataset(frame(dates[:20]).drop(index=5), freq=freq)
+    assert (dataset.frequency, dataset.panel.periods) == ("twice-monthly", (24,))
+    assert ahead(dataset, 20)["ds"].tolist() == dates[20:].tolist()
