@@ -31,11 +31,13 @@ $(BIN)/uv: | r
 	$(BIN)/pip install --quiet uv
 
 .venv/demo: pyproject.toml | r $(BIN)/uv
-	$(INSTALL) --editable '.[demo]'
+	$(INSTALL) --editable '.[demo,r]'
 	@touch $@
 
 # The oldest pandas goes beside the newest, for the tests that touch tables.
 .venv/dev: pyproject.toml | r $(BIN)/uv
 	$(INSTALL) --editable '.[dev]'
+	echo 'pandas>=3' > .venv/overrides.txt
+	$(INSTALL) --overrides .venv/overrides.txt --editable '.[dev,peers]'
 	$(INSTALL) --no-deps --target .venv/oldest 'pandas>=2.2,<2.3' pytz
 	@touch $@

@@ -5,7 +5,7 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.15
   - r-base>=4.2
   - r-forecast>=8.20
   - r-glmnet
@@ -39,4 +39,4 @@ dependencies:
   - cffi
   - pip
   - pip:
-      - .
+      - .[r]

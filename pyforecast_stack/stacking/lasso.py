@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -13,6 +12,7 @@ from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Table
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.stacking.combiner import Candidates, Combiner, Validation
+from pyforecast_stack.stacking.lasso_path import lasso_path
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
@@ -125,26 +125,6 @@ class Lasso(Combiner):
             squares += ((path[0] + inputs[held] @ path[1:] - targets[held, None]) ** 2).sum(axis=0)
         best = int(np.argmin(squares))
         return lasso_path(inputs, targets, penalties)[:, best], float(penalties[best])
-
-
-def lasso_path(inputs: FloatArray, targets: FloatArray, penalties: FloatArray) -> FloatArray:
-    """The intercept and slopes in [0, 1], with a column for each of the falling `penalties`."""
-    from glmnet import ElasticNet
-
-    path = np.zeros((inputs.shape[1] + 1, len(penalties)))
-    path[0] = targets.mean()
-    if np.ptp(targets) == 0 or not np.ptp(inputs, axis=0).any():
-        return path
-    # Members are nearly collinear, and glmnet's usual tolerance stops far from the optimum.
-    model = ElasticNet(lambda_path=penalties, lower_limits=0, upper_limits=1, n_splits=0, tol=1e-12)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        model.fit(inputs, targets)
-    solved = np.vstack([model.intercept_path_, model.coef_path_])
-    if not solved.shape[1]:
-        return path
-    # Where it does not converge, glmnet returns the part of the path before that.
-    return solved[:, np.minimum(np.arange(len(penalties)), solved.shape[1] - 1)]
 
 
 def _log_offset(validation: Validation) -> float:

@@ -1,0 +1,22 @@
+"""What goes into a wheel beyond the Python package: the R files, and rpy2 where it can be built."""
+
+import os
+import shutil
+from pathlib import Path
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+
+class BuildHook(BuildHookInterface):
+    def initialize(self, version, build_data):
+        folder = Path(self.root, "r")
+        # An editable install reads them in place. The R package is installed by R.
+        if version != "editable":
+            for path in [*folder.glob("*.R"), *folder.glob("compiled/*.R")]:
+                inside = path.relative_to(self.root).as_posix()
+                build_data["force_include"][str(path)] = f"pyforecast_stack/{inside}"
+        # On Linux, rpy2 builds only where R is, and no dependency can be conditional on that. So
+        # the extra "r" is added when pip is building for a machine that has R. A wheel that is
+        # built to be handed on, by `uv build` or `python -m build`, stays the same everywhere.
+        if "PIP_BUILD_TRACKER" in os.environ and (shutil.which("R") or os.environ.get("R_HOME")):
+            build_data["dependencies"] += self.metadata.core.optional_dependencies["r"]
