@@ -1,0 +1,141 @@
+"""A robust decomposition of each series into drift, seasons, regressors' effects and the rest."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyforecast_stack.core.arrays import BoolArray, FloatArray
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.outliers.effects import regression_effects
+from pyforecast_stack.outliers.layout import owners, totals
+from pyforecast_stack.outliers.medians import other_cycles, quantiles, running_median
+
+# The median, and the upper quintile, of the size of a standard normal value.
+_MEDIAN_SIZE, _UPPER_SIZE = 0.6745, 1.2816
+# A season is the median of this many other cycles, which survives a slump over two of them.
+_CYCLES = 6
+# The local noise is the median over this many differences, and that of a phase over this many.
+_NOISE_WIDTH, _NOISE_CYCLES = 25, 12
+# The lag up to which the level's variance grows at its short-run rate.
+SHORT_LAG = 4
+# A regressor's effect is taken to vary by this share of itself from one time to the next.
+_EFFECT_DOUBT = 0.15
+# The deviation, in logs, of the season at a place in the cycle that was seen only once.
+_UNSEEN_SEASON = 0.3
+
+
+class Parts(NamedTuple):
+    """A panel as ``drift + effects + seasons + a level + noise``, on the transformed scale.
+
+    Attributes
+    ----------
+    known
+        The drift, effects and seasons of every value.
+    last_season
+        The part of that which is due to the longest period.
+    deviation
+        The standard deviation of the difference between each value's rest and the one before.
+    doubt
+        The variance of `known`, where effects are large or the season was seen only once.
+    walk, far_walk
+        For each series, the variance that the level gains in a step, over the first few steps and
+        over later ones, as shares of that of a difference.
+    """
+
+    known: FloatArray
+    last_season: FloatArray
+    deviation: FloatArray
+    doubt: FloatArray
+    walk: FloatArray
+    far_walk: FloatArray
+
+
+def decompose(panel: Panel, values: FloatArray, floor: FloatArray, judged: BoolArray) -> Parts:
+    """Decompose `values`, which are NaN wherever they should be ignored.
+
+    `floor` is the least deviation of each value, and `judged` marks the series that matter.
+    """
+    offsets, series = panel.offsets, owners(panel)
+    periods = [period for period in panel.periods if 2 <= period < panel.lengths.max()]
+    lags = np.maximum(panel.lengths // 8, 1)
+    for period in periods:
+        cycles = np.round(np.ceil(lags / period) * period).astype(np.int64)
+        lags = np.where(panel.lengths >= 1.5 * period + 2, cycles, lags)
+    slopes = np.nan_to_num(quantiles(values, offsets, lags=lags) / lags)
+    drift = slopes[series] * (np.arange(len(values)) - offsets[series])
+    values = values - drift
+
+    season = last_season = effects = unseen = honest = np.zeros_like(values)
+    explained = panel.regressors is not None or panel.context.events is not None
+    for _ in range(2 if explained and periods else 1):
+        if explained:
+            effects = regression_effects(panel, values - season, judged)
+        season = honest = np.zeros_like(values)
+        for period in periods:
+            last_season, from_others, unseen = _season(panel, values - effects - season, period)
+            season, honest = season + last_season, season + from_others
+
+    rest = values - effects - honest
+    deviation, walk, far_walk = _noise(panel, rest, periods[0] if periods else 0)
+    doubt = (_EFFECT_DOUBT * effects) ** 2 + _UNSEEN_SEASON**2 * unseen
+    known = drift + effects + season
+    return Parts(known, last_season, np.fmax(deviation, floor), doubt, walk, far_walk)
+
+
+def _season(panel: Panel, values: FloatArray, period: float) -> tuple[FloatArray, ...]:
+    """One period's season; the same from other cycles alone; and where there are no others."""
+    offsets, width = panel.offsets, round(period) * (2 if period < 7 else 1)
+    level = running_median(values, offsets, width)
+    lower, upper, _ = other_cycles(values - level, offsets, period, _CYCLES)
+    # The median of a strong season is a noisy level, so it is taken again without the season.
+    level = running_median(values - np.nan_to_num(lower + upper) / 2, offsets, min(width, 53) | 1)
+    own = values - level
+    lower, upper, count = other_cycles(own, offsets, period, _CYCLES)
+    lower, upper = np.nan_to_num(lower), np.nan_to_num(upper)
+    from_others = (lower + upper) / 2
+    # Of two cycles that disagree, the one nearer to no season is believed.
+    lower = np.where(count == 1, np.minimum(lower, 0), lower)
+    upper = np.where(count == 1, np.maximum(upper, 0), upper)
+    season = np.where(np.isnan(own), from_others, np.clip(own, lower, upper))
+
+    # A season that is mostly noise is shrunk, by whichever factor leaves the smoothest rest.
+    factors = np.array([0.0, 0.5, 1.0])
+    changes, seasonal = _changes(values, panel), _changes(from_others, panel)
+    roughness = [quantiles(changes - f * seasonal, offsets, 0.7, absolute=True) for f in factors]
+    factor = np.repeat(factors[np.argmin(np.nan_to_num(roughness), axis=0)], panel.lengths)
+    unseen = (count == 0) & np.repeat(panel.lengths > period, panel.lengths)
+    return factor * season, factor * from_others, unseen
+
+
+def _noise(panel: Panel, rest: FloatArray, period: float) -> tuple[FloatArray, ...]:
+    """The deviation of each difference, and the shares of its variance that last."""
+    offsets, sizes = panel.offsets, np.abs(_changes(rest, panel))
+    median = quantiles(sizes, offsets) / _MEDIAN_SIZE
+    # The upper quintile sees heavy tails, but in a short series it may itself be an odd value.
+    usual = np.clip(quantiles(sizes, offsets, 0.8) / _UPPER_SIZE, median, 1.5 * median)
+    deviation = running_median(sizes, offsets, _NOISE_WIDTH) / _MEDIAN_SIZE
+    if period and panel.lengths.max() > _NOISE_CYCLES * period:
+        lower, upper, count = other_cycles(sizes, offsets, period, _NOISE_CYCLES)
+        by_phase = np.where(count >= _NOISE_CYCLES, (lower + upper) / (2 * _MEDIAN_SIZE), 0)
+        deviation = np.fmax(deviation, by_phase)
+    deviation = np.fmax(deviation, np.repeat(usual, panel.lengths))
+    # Student's correction for a deviation that is estimated from few values.
+    deviation *= np.repeat(1 + 4 / np.maximum(totals(sizes >= 0, panel), 1), panel.lengths)
+
+    far_lag = np.clip(panel.lengths // 8, 2 * SHORT_LAG, 100)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        near, far = (
+            (quantiles(rest, offsets, lags=lag, absolute=True) / _MEDIAN_SIZE / median) ** 2
+            for lag in (SHORT_LAG, far_lag)
+        )
+        walk = np.clip(np.nan_to_num((near - 1) / (SHORT_LAG - 1)), 0.02, 3)
+        far_walk = np.clip(np.nan_to_num((far - near) / (far_lag - SHORT_LAG)), 0.001, 5)
+    return deviation, walk, far_walk
+
+
+def _changes(values: FloatArray, panel: Panel) -> FloatArray:
+    changes = np.diff(values, prepend=np.nan)
+    changes[panel.offsets[:-1]] = np.nan
+    return changes

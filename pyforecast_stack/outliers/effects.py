@@ -1,0 +1,73 @@
+"""What regressors and events explain, so that it is not taken for an odd value."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyforecast_stack.core.arrays import BoolArray, FloatArray
+from pyforecast_stack.core.panel import Panel
+
+# A holiday that covers less of a step than this, such as a day of a month, cannot make it odd.
+_LEAST_COVER = 0.1
+# Trade moves to the days around a holiday, so these have effects of their own.
+_DAYS_AROUND = (-2, -1, 1)
+_DAY = 86_400
+
+
+def regression_effects(panel: Panel, values: FloatArray, judged: BoolArray) -> FloatArray:
+    """The effect on each value of the judged series, against the regressors' usual values.
+
+    Differences are regressed on differences, so that the level needs no model. There is hardly
+    any penalty: a flag that was raised once explains all of its value.
+    """
+    effects = np.zeros_like(values)
+    for index in np.flatnonzero(judged):
+        rows = panel.rows(index)
+        seen = ~np.isnan(values[rows])
+        inputs = _inputs(panel, index)
+        if seen.sum() < 3 or not inputs.shape[1]:
+            continue
+        changes = np.diff(inputs[seen], axis=0)
+        crossed = changes.T @ changes
+        crossed[np.diag_indices_from(crossed)] *= 1.001
+        crossed[np.diag_indices_from(crossed)] += 1e-6
+        found = inputs @ np.linalg.solve(crossed, changes.T @ np.diff(values[rows][seen]))
+        effects[rows] = found - np.median(found)
+    return effects
+
+
+def set_aside(panel: Panel) -> BoolArray:
+    """The values under a user's event that happens once and is over when the series ends."""
+    aside, events = np.zeros(len(panel.values), bool), panel.context.events
+    if events is None or panel.clock is None:
+        return aside
+    own = events.spans[~events.public[events.spans[:, 1]]]
+    _, firsts, counts = np.unique(own[:, :2], axis=0, return_index=True, return_counts=True)
+    once = own[firsts[counts == 1]]
+    groups = events.groups[panel.numbers]
+    for index in np.flatnonzero(np.isin(groups, once[:, 0])):
+        rows = panel.rows(index)
+        begins, ends = panel.clock.spans(panel.positions[rows])
+        for _, _, begin, end in once[(once[:, 0] == groups[index]) & (once[:, 3] <= ends[-1])]:
+            aside[rows] |= (begins < end) & (ends > begin)
+    return aside
+
+
+def _inputs(panel: Panel, index: int) -> FloatArray:
+    """A series' regressors that vary, the squares of those that are not flags, and its events."""
+    rows = panel.rows(index)
+    columns = [np.empty((panel.lengths[index], 0))]
+    if panel.regressors is not None:
+        given = panel.regressors[rows]
+        low, high = given.min(axis=0), given.max(axis=0)
+        scaled = (given - low)[:, high > low] / (high - low)[high > low]
+        columns += [scaled, scaled[:, ((scaled > 0) & (scaled < 1)).any(axis=0)] ** 2]
+    if (events := panel.context.events) is not None and panel.clock is not None:
+        begins, ends = panel.clock.spans(panel.positions[rows])
+        number = panel.numbers[index : index + 1]
+        cover = events.cover(number, begins, ends)
+        wanted = np.where(events.public, cover.max(axis=0) >= _LEAST_COVER, cover.any(axis=0))
+        columns.append(cover[:, wanted])
+        if ends[0] - begins[0] == _DAY:
+            columns += [np.roll(cover[:, wanted], days, axis=0) for days in _DAYS_AROUND]
+    return np.hstack(columns)
