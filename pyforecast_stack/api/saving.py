@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import json
 import os
+import stat
 import zipfile
-import zlib
 from collections.abc import Mapping
 from typing import Any
 
 from pyforecast_stack.api.contents import from_contents, to_contents
 from pyforecast_stack.api.forecaster import Forecaster
+from pyforecast_stack.core.archives import read_entries
 from pyforecast_stack.core.atomic import atomic_path
 from pyforecast_stack.core.errors import ForecastError, InputError
-from pyforecast_stack.core.limits import MAX_UNPACKED_TEXT
 from pyforecast_stack.core.parameters import Parameters, rebuild
 from pyforecast_stack.core.trees import flatten, unflatten
 from pyforecast_stack.execution.run import Run
@@ -46,31 +46,31 @@ def save(forecaster: Forecaster, path: str | os.PathLike[str]) -> None:
 def read(path: str | os.PathLike[str], custom: Mapping[str, Any], run: Run) -> Forecaster:
     """What `save` wrote, on `run` with the saved settings and notes."""
     try:
-        with zipfile.ZipFile(os.path.expanduser(path)) as archive:
-            version = _check_manifest(archive, path)
-            saved = unflatten(archive.read("model.json"), archive.read("arrays.bin"))
+        version, saved = _unpack(path)
         return from_contents(saved, version, lambda model: rebuild(model, _find_class, custom), run)
     except ForecastError:
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except (
-        zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, TypeError, ValueError,
-        AttributeError, ImportError, RuntimeError,
-    ) as error:  # fmt: skip
+    except Exception as error:  # What an edited file raises is for its editor to choose.
         raise InputError(
             f"{path} is not a saved model, or is cut short or damaged ({error}). "
             "Copy it again, or fit and save the model again."
         ) from None
 
 
-def _check_manifest(archive: zipfile.ZipFile, path: str | os.PathLike[str]) -> int:
-    if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_TEXT:
-        raise InputError(
-            f"{path} unpacks to more than the limit of {MAX_UNPACKED_TEXT >> 30} GB. "
-            "Fit and save its series in batches."
-        )
-    manifest = json.loads(archive.read("manifest.json"))
+def _unpack(path: str | os.PathLike[str]) -> tuple[int, Any]:
+    """The format's version, and the contents."""
+    file = os.path.expanduser(path)
+    if stat.S_IFMT(os.stat(file).st_mode) not in (stat.S_IFREG, stat.S_IFDIR):
+        raise ValueError("it is a device or a pipe")
+    with zipfile.ZipFile(file) as archive:
+        entries = read_entries(archive, os.path.getsize(file))
+    version = _version(json.loads(entries["manifest.json"]), path)
+    return version, unflatten(entries["model.json"], entries["arrays.bin"])
+
+
+def _version(manifest: dict[str, Any], path: str | os.PathLike[str]) -> int:
     if manifest["format"] != FORMAT:
         raise ValueError("its manifest names another format")
     if manifest["version"] > FORMAT_VERSION:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -50,3 +51,19 @@ def did_you_mean(given: object, known: Iterable[str]) -> str:
     """A question, with a space before it, that offers the nearest known name; or nothing."""
     close = difflib.get_close_matches(str(given), list(known), n=1)
     return f" Did you mean {close[0]!r}?" if close else ""
+
+
+@contextmanager
+def blaming_file(path: str | None) -> Iterator[None]:
+    """Report an unforeseen error as damage to the saved model at `path`, if there is one."""
+    try:
+        yield
+    except (ForecastError, OSError, MemoryError, Warning):
+        raise
+    except Exception as error:
+        if path is None:
+            raise
+        raise InputError(
+            f"The parts of the saved model {path} do not fit together ({error!r}). "
+            "Copy it again, or fit and save the model again."
+        ) from error

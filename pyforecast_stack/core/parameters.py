@@ -13,9 +13,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pyforecast_stack.core import known_estimators
 from pyforecast_stack.core.errors import InputError
-
-_ESTIMATOR_LIBRARIES = ("sklearn", "lightgbm", "xgboost")
 
 #: The `metadata` of a field that was added to a released class. At its default, which must keep
 #: the old behaviour, it is left out of the description, so that old cache entries still match.
@@ -92,9 +91,10 @@ def describe(value: Any) -> Any:
     if isinstance(value, Parameters) and library == "pyforecast_stack" and not value.holds_code:
         node = {"$class": type(value).__name__, "fields": _describe_all(_settings(value))}
         return node | ({"revision": value.revision} if value.revision else {})
-    if library in _ESTIMATOR_LIBRARIES and hasattr(value, "get_params"):
+    if library in known_estimators.LIBRARIES and hasattr(value, "get_params"):
         path = f"{_public_module(type(value))}.{type(value).__name__}"
-        return {"$estimator": path, "fields": _describe_all(value.get_params(deep=False))}
+        if not known_estimators.objection(path, settings := value.get_params(deep=False)):
+            return {"$estimator": path, "fields": _describe_all(settings)}
     return {"$custom": _name_of(value), "digest": _digest_code(value)}
 
 
@@ -110,14 +110,13 @@ def rebuild(tree: Any, find_class: Callable[[str], type], custom: Mapping[str, A
             return tuple(build(node["$tuple"]))
         if "$custom" in node:
             return _supplied(node["$custom"], custom)
+        if "$estimator" in node:
+            return _estimator(node, build, custom)
         settings = {
             key: build(item)
             for key, item in node["$mapping" if "$mapping" in node else "fields"].items()
         }
-        if "$mapping" in node:
-            return settings
-        kind = find_class(node["$class"]) if "$class" in node else _estimator(node["$estimator"])
-        return kind(**settings)
+        return settings if "$mapping" in node else find_class(node["$class"])(**settings)
 
     return build(tree)
 
@@ -188,12 +187,16 @@ def _public_module(kind: type) -> str:
     return kind.__module__
 
 
-def _estimator(path: str) -> type:
-    from sklearn.base import BaseEstimator
-
-    module, _, name = path.rpartition(".")
-    if module.partition(".")[0] in _ESTIMATOR_LIBRARIES and "__" not in module:
-        kind = getattr(importlib.import_module(module), name, None)
-        if isinstance(kind, type) and issubclass(kind, BaseEstimator):
-            return kind
-    raise ValueError(f"{path} is not an estimator")
+def _estimator(node: dict[str, Any], build: Callable[[Any], Any], custom: Mapping[str, Any]) -> Any:
+    path = node["$estimator"]
+    if path.partition(".")[0] not in known_estimators.LIBRARIES:
+        raise ValueError(f"{path} is not an estimator")
+    if objection := known_estimators.objection(path, node["fields"]):
+        name = path.rpartition(".")[2]
+        if name in custom:
+            return custom[name]
+        raise InputError(
+            f"The saved model is not loaded, because {objection}. If the estimator is yours, hand "
+            f"it back in Python with load(path, custom={{'{name}': ...}})."
+        )
+    return known_estimators.find(path)(**build({"$mapping": node["fields"]}))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,10 @@ import numpy as np
 #: What a model or combiner learned: dictionaries with string keys, lists, strings, bytes,
 #: numbers, None and NumPy arrays that hold no objects. Tuples come back as lists.
 State = dict[str, Any]
+
+_DTYPE = re.compile(r"[<>|]([biufc][0-9]{1,2}|[SU][1-9][0-9]{0,5}|[Mm]8(\[\w+\])?)")
+#: An array without values, such as no features of many series, may have sides this long.
+_MOST_EMPTY_CELLS = 1_000_000
 
 
 def flatten(tree: Any) -> tuple[str, bytes]:
@@ -42,15 +47,32 @@ def flatten(tree: Any) -> tuple[str, bytes]:
 def unflatten(text: str | bytes, block: bytes) -> Any:
     """The tree that `flatten` was given. Raises ValueError or TypeError for anything else."""
 
+    unread = len(block)
+
+    def take(start: int, end: int) -> memoryview:
+        # Each byte is handed out once, so that a small block cannot fill the memory.
+        nonlocal unread
+        unread -= end - start
+        if not 0 <= start <= end <= len(block) or unread < 0:
+            raise ValueError("it refers to more data than it holds")
+        return memoryview(block)[start:end]
+
     def decode(node: dict[str, Any]) -> Any:
         if "$bytes" in node:
-            return block[slice(*node["$bytes"])]
-        if "$array" in node:
-            data, dtype = block[slice(*node["$array"])], np.dtype(node["dtype"])
-            if math.prod(node["shape"]) == 0:
-                return np.empty(node["shape"], dtype)
-            return np.frombuffer(data, dtype).reshape(node["shape"]).copy()
-        return node
+            return bytes(take(*node["$bytes"]))
+        if "$array" not in node:
+            return node
+        data, shape = take(*node["$array"]), node["shape"]
+        if not (_DTYPE.fullmatch(node["dtype"]) and all(type(side) is int for side in shape)):
+            raise ValueError("an array has an unknown type or shape")
+        dtype = np.dtype(node["dtype"])
+        if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != len(data):
+            raise ValueError("an array's shape does not match its data")
+        if len(data):
+            return np.frombuffer(data, dtype).reshape(shape).copy()
+        if math.prod(filter(None, shape)) > max(len(block), _MOST_EMPTY_CELLS):
+            raise ValueError("an empty array is too long")
+        return np.empty(shape, dtype)
 
     return json.loads(text, object_hook=decode)
 

@@ -17,6 +17,7 @@ from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.core.windows import blocks
 from pyforecast_stack.features import scaling
+from pyforecast_stack.models.learners import load_lightgbm
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
@@ -112,13 +113,7 @@ class LightGBM(Model):
         return state | {"trees": model.model_to_string(), "importance": importance}
 
     def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
-        import lightgbm
-
-        model, logged, h = (
-            lightgbm.Booster(model_str=state["trees"]),
-            scaling.Logged.of(panel),
-            request.h,
-        )
+        model, logged, h = load_lightgbm(state["trees"]), scaling.Logged.of(panel), request.h
         logs = np.empty((len(panel), h))
         for block in blocks(len(panel), state["lags"] + 40 * h):
             steps = np.tile(np.arange(1, h + 1), (len(block), 1))

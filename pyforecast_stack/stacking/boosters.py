@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.models.learners import load_lightgbm, load_xgboost
 
 
 class Booster(Protocol):
@@ -74,9 +75,7 @@ class LightGBMBooster:
 
     @staticmethod
     def scores(dumped: bytes, features: FloatArray) -> FloatArray:
-        import lightgbm
-
-        model = lightgbm.Booster(model_str=dumped.decode())
+        model = load_lightgbm(dumped.decode(errors="replace"))
         return np.asarray(model.predict(features, raw_score=True, num_threads=1))
 
 
@@ -120,9 +119,7 @@ class XGBoostBooster:
 
     @staticmethod
     def scores(dumped: bytes, features: FloatArray) -> FloatArray:
-        import xgboost
-
-        model = xgboost.Booster({"nthread": 1}, model_file=bytearray(dumped))
+        model = load_xgboost(dumped)
         return model.inplace_predict(features, predict_type="margin").astype(np.float64)
 
 

@@ -7,6 +7,7 @@ import json
 import lzma
 import os
 import re
+import stat
 import zipfile
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -15,10 +16,12 @@ from typing import Any
 
 import numpy as np
 
+from pyforecast_stack.core.archives import read_entries
 from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.features.names import feature_names
 from pyforecast_stack.models.fets.forms import COMPONENTS
+from pyforecast_stack.models.learners import load_lightgbm
 
 SHIPPED = Path(__file__).with_name("classifiers.zip")
 _FORMAT = 1
@@ -38,10 +41,13 @@ class Classifiers:
         How they were trained and how well they did: periods, engine, settings, scores, gains.
     trees
         Each classifier in LightGBM's text format.
+    shipped
+        Whether they are the package's own, which are spared a check that takes two seconds.
     """
 
     card: dict[str, Any]
     trees: dict[str, str]
+    shipped: bool = False
 
     def probabilities(self, features: FloatArray, threads: int) -> dict[str, FloatArray]:
         """For each component, the probability of each class, shaped (series, classes)."""
@@ -56,7 +62,10 @@ class Classifiers:
     def _boosters(self) -> dict[str, Any]:
         import lightgbm
 
-        return {name: lightgbm.Booster(model_str=text) for name, text in self.trees.items()}
+        return {
+            name: lightgbm.Booster(model_str=text) if self.shipped else load_lightgbm(text)
+            for name, text in self.trees.items()
+        }
 
     def to_bytes(self) -> bytes:
         """A zip file of text. The same classifiers always give the same bytes."""
@@ -88,7 +97,8 @@ def read_bytes(path: str | os.PathLike[str] | None) -> bytes:
     path = SHIPPED if path is None else Path(path).expanduser()
     remedy = "Give a file that train_fets or `pyforecast-stack train-fets` wrote."
     try:
-        data = path.read_bytes()
+        # A saved model names this path, which might be that of an endless device.
+        data = path.read_bytes() if stat.S_ISREG(path.stat().st_mode) else b""
         unpack(data)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. {remedy}") from None
@@ -103,15 +113,15 @@ def read_bytes(path: str | os.PathLike[str] | None) -> bytes:
 def unpack(data: bytes) -> Classifiers:
     """The classifiers that `Classifiers.to_bytes` wrote."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        card = json.loads(archive.read("card.json"))
-        if card["format"] != _FORMAT or tuple(card["features"]) != feature_names("fets"):
-            raise InputError(
-                f"These classifiers are from pyforecast-stack {card['version']}, in a form that "
-                "this version cannot use. Upgrade it, or train them again."
-            )
-        return Classifiers(
-            card, {name: archive.read(f"{name}.txt").decode() for name in COMPONENTS}
+        entries = read_entries(archive, len(data))
+    card = json.loads(entries["card.json"])
+    if card["format"] != _FORMAT or tuple(card["features"]) != feature_names("fets"):
+        raise InputError(
+            f"These classifiers are from pyforecast-stack {card['version']}, in a form that "
+            "this version cannot use. Upgrade it, or train them again."
         )
+    trees = {name: entries[f"{name}.txt"].decode() for name in COMPONENTS}
+    return Classifiers(card, trees, shipped=data == SHIPPED.read_bytes())
 
 
 def load(path: str | os.PathLike[str] | None = None) -> Classifiers:
