@@ -10,8 +10,8 @@ import numpy as np
 
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.evaluation.cases import to_cases
+from pyforecast_stack.evaluation.levels import dataset_for
 from pyforecast_stack.evaluation.scores import score
-from pyforecast_stack.tables.dataset import to_dataset
 
 Bands = Sequence[tuple[int, int]] | None
 
@@ -36,7 +36,7 @@ def errors_by_band(
         The first and last step of each, counting from 1. By default the horizon's thirds, and
         then all of it.
     """
-    dataset = to_dataset(df, freq=freq, season_length=season_length, regressors=())
+    dataset = dataset_for(forecasts, df, freq=freq, season_length=season_length)
     cases = to_cases(forecasts, dataset)
     columns: dict[str, list[Any]] = {"band": []}
     for label, band in named_bands(bands, int(cases.steps.max()) + 1).items():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import zip_longest
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.evaluation.levels import level_columns
 from pyforecast_stack.tables.dataset import Dataset
 from pyforecast_stack.tables.frames import to_pandas
 
@@ -30,7 +32,7 @@ class Cases:
     rows: IntArray
     steps: IntArray
 
-    @property
+    @cached_property
     def models(self) -> list[str]:
         return model_columns(self.table)
 
@@ -48,7 +50,7 @@ class Cases:
 
 def model_columns(table: pd.DataFrame) -> list[str]:
     """The columns of a table of forecasts that hold point forecasts."""
-    numeric = table.select_dtypes("number").columns
+    numeric = table.drop(columns=level_columns(table)).select_dtypes("number").columns
     return [
         name
         for name in numeric
@@ -101,7 +103,8 @@ def to_cases(forecasts: Any, dataset: Dataset) -> Cases:
             "The forecasts must be a table with unique_id, ds and a column for each model, "
             "as forecast() and cross_validate() return."
         )
-    series = pd.Index(dataset.ids).get_indexer(table["unique_id"].to_numpy())
+    codes, ids = pd.factorize(table["unique_id"].to_numpy(), use_na_sentinel=False)
+    series = dataset.numbers_of(ids)[codes]
     if series.min() < 0:
         unknown = table["unique_id"][series < 0].iloc[0]
         raise InputError(f"The forecasts have a series '{unknown}' that the data lacks. Add it.")
@@ -138,7 +141,7 @@ def _places(times: pd.Series, series: IntArray, dataset: Dataset, reach: int) ->
     owners, wanted = distinct["series"].to_numpy(), _comparable(distinct["time"])
 
     def times_at(places: IntArray) -> Any:
-        table = dataset.table(owners, {"ds": panel.starts[owners] + places}, {})
+        table = Dataset.table(dataset, owners, {"ds": panel.starts[owners] + places}, {})
         return _comparable(to_pandas(table)["ds"])
 
     beyond = min(reach, int(np.bincount(owners).max()) * 2 + 64)

@@ -13,7 +13,7 @@ from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.metrics import average, ratio
 from pyforecast_stack.evaluation.bands import Bands, named_bands
 from pyforecast_stack.evaluation.cases import to_cases
-from pyforecast_stack.tables.dataset import to_dataset
+from pyforecast_stack.evaluation.levels import dataset_for
 
 
 def diebold_mariano(
@@ -63,7 +63,7 @@ def diebold_mariano(
         raise InputError(f"`by=` is {by!r}. Use 'series', or leave it out.")
     if not (isinstance(power, Real) and power > 0 and isinstance(alpha, Real) and 0 < alpha < 1):
         raise InputError("`power=` must be positive, and `alpha=` between 0 and 1, such as 0.05.")
-    dataset = to_dataset(df, freq=freq, season_length=season_length, regressors=())
+    dataset = dataset_for(forecasts, df, freq=freq, season_length=season_length)
     cases = to_cases(forecasts, dataset)
     for name in (model, baseline):
         if name not in cases.models:

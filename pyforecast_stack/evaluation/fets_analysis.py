@@ -17,12 +17,12 @@ from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.execution.local import LocalJob, forecast_locally
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.features.extract import feature_matrix, feature_period
+from pyforecast_stack.intake import to_dataset
 from pyforecast_stack.models.baselines import ETS
 from pyforecast_stack.models.fets import simulation
 from pyforecast_stack.models.fets.classifiers import load
 from pyforecast_stack.models.fets.examples import choose_forms, classification_scores, make_examples
 from pyforecast_stack.models.fets.forms import FORMS, LONGEST_PERIOD
-from pyforecast_stack.tables.dataset import to_dataset
 
 _FEWEST_POINTS = 10
 

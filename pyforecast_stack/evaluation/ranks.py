@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.evaluation.levels import level_columns
 from pyforecast_stack.tables.frames import is_polars, to_pandas
 
 
@@ -113,7 +114,7 @@ def errors_by_model(scores: Any, least: int = 2) -> pd.DataFrame:
     if "metric" in table and table["metric"].nunique() > 1:
         raise InputError("The scores have several metrics. Keep the rows of one of them.")
     keys = [key for key in ("unique_id", "metric", "cutoff", "index") if key in table]
-    errors = table.drop(columns=keys).select_dtypes("number").dropna()
+    errors = table.drop(columns=keys + level_columns(table)).select_dtypes("number").dropna()
     if errors.shape[1] < least or len(errors) < 2:
         raise InputError(
             f"This needs the scores of {least} or more models on two or more series. "

@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 
 from pyforecast_stack.core import metrics as measures
-from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.distribution import pinball
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Request
 from pyforecast_stack.evaluation.cases import Cases, quantile_columns, to_cases
+from pyforecast_stack.evaluation.levels import dataset_for
 from pyforecast_stack.execution.fitting import forecast_all
 from pyforecast_stack.execution.run import Run
+from pyforecast_stack.hierarchy.dataset import Hierarchical
 from pyforecast_stack.models.simple import Naive2
-from pyforecast_stack.tables.dataset import Dataset, to_dataset
+from pyforecast_stack.tables.dataset import Dataset
 
 _PLAIN = ("smape", "smape_suilin", "mae", "mse", "rmse", "rrse", "mape", "r2", "bias")
 _POOLED = ("rmse", "rrse", "r2")
@@ -59,14 +61,15 @@ def evaluate(
         Of the quantiles, or without any of the intervals' ends: ``crps`` is twice their mean
         pinball loss, which nears the true CRPS when they are many and evenly spaced. ``sql``
         scales it as MASE does, and ``wql``, also known as the scaled CRPS, as WAPE does.
-    by : {None, "series", "step"}
-        Overall, for each series, or for each step of the horizon.
+    by : {None, "series", "step", "level"}
+        Overall, for each series, for each step of the horizon, or for each level of a hierarchy.
+        A hierarchy is recognised by the forecasts' level columns, and `df` is summed to match.
     statistic : {"mean", "median"}
         How series are summed up.
     freq, season_length
         As for `forecast`. The shortest period, rounded, is the lag of the scales and of Naive2.
     """
-    dataset = to_dataset(df, freq=freq, season_length=season_length, regressors=())
+    dataset = dataset_for(forecasts, df, freq=freq, season_length=season_length)
     return score(forecasts, dataset, metrics, by=by, statistic=statistic)
 
 
@@ -83,7 +86,16 @@ def score(
     cases = to_cases(forecasts, dataset)
     if not cases.models:
         raise InputError("The forecasts have no model's column. Pass the table of forecasts first.")
-    scorer = _Scorer(cases, by, statistic)
+    groups, levels = np.zeros(len(dataset.ids), dtype=np.int64), []
+    if by == "level":
+        if not isinstance(dataset, Hierarchical):
+            raise InputError(
+                "`by='level'` needs forecasts made with `hierarchy=`, and data with the same "
+                "level columns."
+            )
+        groups, names_of_levels = dataset.structure.level_of, dataset.structure.level_names
+        levels = [names_of_levels[one] for one in np.unique(groups[cases.history.numbers])]
+    scorer = _Scorer(cases, by, statistic, groups)
     rows = {label: values for name in names for label, values in scorer.rows(name)}
     scores = np.stack(list(rows.values()), axis=1)  # (groups, metrics, models)
     columns = {
@@ -92,16 +104,16 @@ def score(
     }
     if by == "series":
         return dataset.table(np.repeat(np.unique(cases.history.numbers), len(rows)), {}, columns)
-    steps = {"step": np.repeat(np.arange(len(scores)) + 1, len(rows))} if by == "step" else {}
-    return dataset.frame(steps | columns)
+    labels = levels or range(1, len(scores) + 1)
+    return dataset.frame(({by: [one for one in labels for _ in rows]} if by else {}) | columns)
 
 
 def check_request(
     metrics: str | Sequence[str], by: str | None, statistic: str = "mean"
 ) -> list[str]:
     """The metrics' names in lower case."""
-    if by not in (None, "series", "step"):
-        raise InputError(f"`by=` is {by!r}. Use 'series' or 'step', or leave it out.")
+    if by not in (None, "series", "step", "level"):
+        raise InputError(f"`by=` is {by!r}. Use 'series', 'step' or 'level', or leave it out.")
     if statistic not in ("mean", "median"):
         raise InputError(f"`statistic=` is {statistic!r}. Use 'mean' or 'median'.")
     names = [str(name).lower() for name in ([metrics] if isinstance(metrics, str) else metrics)]
@@ -113,8 +125,9 @@ def check_request(
 
 
 class _Scorer:
-    def __init__(self, cases: Cases, by: str | None, statistic: str) -> None:
-        self.cases, self.by, self.statistic = cases, by, statistic
+    def __init__(self, cases: Cases, by: str | None, statistic: str, groups: IntArray) -> None:
+        """The series of each of the `groups` are summed up together."""
+        self.cases, self.by, self.statistic, self.groups = cases, by, statistic, groups
         self.actuals = self._shaped(cases.matrix("y"))
         self.lag = round(cases.history.periods[0])
         self.scales = measures.naive_errors(cases.history, self.lag)[:, None]
@@ -201,10 +214,11 @@ class _Scorer:
         numbers = self.cases.history.numbers
         # The cases are in order of series and then cutoff, and windows are counted from the last.
         windows = pd.Series(numbers).groupby(numbers).cumcount(ascending=False).to_numpy()
-        losses, sizes = (
-            pd.DataFrame(part).groupby(windows).sum().to_numpy() for part in (losses, sizes)
+        lost, size = (
+            pd.DataFrame(part).groupby([self.groups[numbers], windows]).sum()
+            for part in (losses, sizes)
         )
-        return measures.average(measures.ratio(losses, sizes), axis=0)[:, None]
+        return (lost / size.where(size > 0)).groupby(level=0).mean().to_numpy().reshape(-1, 1)
 
     def _interval(self, name: str, level: str) -> FloatArray:
         def of(model: str) -> FloatArray:
@@ -230,4 +244,5 @@ class _Scorer:
         by_series = pd.DataFrame(errors).groupby(self.cases.history.numbers).mean()
         if self.by == "series":
             return by_series.to_numpy()
-        return by_series.agg(self.statistic).to_numpy()[:, None]
+        by_group = by_series.groupby(self.groups[by_series.index]).agg(self.statistic)
+        return by_group.to_numpy().reshape(-1, 1)

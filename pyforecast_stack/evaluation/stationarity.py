@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyforecast_stack.core.arrays import FloatArray
-from pyforecast_stack.tables.dataset import to_dataset
+from pyforecast_stack.intake import to_dataset
 
 _ALPHAS = (0.1, 0.05, 0.025, 0.01)
 # Table 1 of Kwiatkowski, Phillips, Schmidt and Shin (1992).

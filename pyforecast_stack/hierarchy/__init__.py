@@ -1,0 +1,1 @@
+"""Summing series over the levels of a hierarchy, and making their forecasts add up."""
