@@ -142,6 +142,7 @@ class TBATS(RModel):
     """
 
     name: ClassVar[str] = "tbats"
+    revision: ClassVar[int] = 1
     multi_seasonal: ClassVar[bool] = True
 
     use_box_cox: bool | None = None
@@ -177,6 +178,10 @@ class STLM(BoxCoxModel):
     s_window: int | str | tuple[int, ...] | None = None
     robust: bool | None = None
     allow_multiplicative_trend: bool | None = None
+
+    @property
+    def revision(self) -> int:  # type: ignore[override]
+        return 1 if self.method == "arima" else 0
 
     @property
     def r_functions(self) -> tuple[str, ...]:

@@ -73,7 +73,7 @@ def safe_to_difference(
 
 def named(series: Series, chosen: Any) -> str:
     """The regressors that a mask picks, in words."""
-    known = getattr(series, "regressor_names", ())
+    known = series.regressor_names
     names = [f"'{known[i]}'" if known else f"number {i + 1}" for i in np.flatnonzero(chosen)]
     more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
     return f"the regressor{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMES])}{more}"

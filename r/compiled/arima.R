@@ -16,15 +16,14 @@ compiled_auto_arima <- function() {
   ))))
   function(y, ...) {
     fit <- search(y, ...)
-    if (is.null(fit$draft)) {
-      return(fit)
+    if (!is.null(fit$draft)) {
+      compiled_state$steps <- fit$draft$steps
+      complete <- do.call(replay$myarima, fit$draft$arguments)
+      if (!identical(complete$coef, fit$coef)) use_stock("the chosen ARIMA could not be completed")
+      parts <- c("sigma2", "residuals", "model")
+      fit[parts] <- complete[parts]
+      fit$draft <- NULL
     }
-    compiled_state$steps <- fit$draft$steps
-    complete <- do.call(replay$myarima, fit$draft$arguments)
-    if (!identical(complete$coef, fit$coef)) use_stock("the chosen ARIMA could not be completed")
-    parts <- c("sigma2", "residuals", "model")
-    fit[parts] <- complete[parts]
-    fit$draft <- NULL
     fit$fitted <- stats::fitted(fit)
     fit
   }
@@ -38,7 +37,7 @@ arima_search <- function() {
     compiled_state$steps <- list()
     fit <- drafts$myarima(...)
     fit$draft <- list(arguments = list(...), steps = compiled_state$steps)
-    fit
+    settle_candidate(fit, list(...))
   }
   search <- copy_functions(
     "forecast", c("auto.arima", "search.arima", "ndiffs", "nsdiffs", "seas.heuristic", "mstl"),
@@ -48,9 +47,9 @@ arima_search <- function() {
   function(y, ...) {
     unsupported <- setdiff(...names(), supported)
     if (length(unsupported)) use_stock("the kernels do not cover the option ", unsupported[1])
+    compiled_state$leaders <- list()
     fit <- search$auto.arima(y, ...)
-    # Losers are not checked: R's likelihood costs more than our whole fit, and near a unit root,
-    # where many of them end, its starting covariance is right to only a few digits.
+    # Losers are checked only as close calls: R's likelihood costs more than our whole fit.
     for (step in fit$draft$steps) step$check()
     fit
   }
@@ -119,7 +118,13 @@ draft_state_space <- function(phi, theta, ...) {
 arima_optim <- function(par, fn, method, hessian, control, trans = NULL) {
   frame <- environment(fn)
   stock <- stock_objective(fn, trans)
-  run <- or_stock(arima_kernel(frame, par, method, control, trans, stock))
+  asked_r <- FALSE
+  ask_r <- function(p) {
+    asked_r <<- TRUE
+    stock(p)
+  }
+  run <- or_stock(arima_kernel(frame, par, method, control, trans, ask_r))
+  is_fragile <- function(...) FALSE
   if (hessian_is_noise(frame, control$parscale)) {
     result <- stats::optim(par, stock, method = method, hessian = hessian, control = control)
   } else {
@@ -127,14 +132,19 @@ arima_optim <- function(par, fn, method, hessian, control, trans = NULL) {
     if (out[2] < 0) stop("non-finite finite-difference value")
     count <- length(par)
     result <- list(par = out[3 + seq_len(count)], value = out[1], convergence = as.integer(out[2]))
-    if (hessian) result$hessian <- `dim<-`(out[-seq_len(3 + count)], c(count, count))
+    if (hessian) result$hessian <- matrix(out[-seq_len(5 + 3 * count)], count)
+    if (frame$arma[3] > 0) {
+      records <- matrix(out[3 + count + seq_len(2 * count + 2)], ncol = 2)
+      is_fragile <- fragility_test(records, function(p) run(0L, start = p)[1], stock)
+    }
   }
   check <- function() {
     objective <- if (is.null(trans)) "the ARIMA sum of squares" else "the ARIMA likelihood"
     if (first_use(objective)) check_objective(objective, "start", run(0L)[1], stock(par))
     check_objective(objective, "optimum", result$value, stock(result$par))
   }
-  compiled_state$steps <- c(compiled_state$steps, list(list(result = result, check = check)))
+  step <- list(result = result, check = check, asked_r = asked_r, is_fragile = is_fragile)
+  compiled_state$steps <- c(compiled_state$steps, list(step))
   result
 }
 
@@ -172,11 +182,11 @@ arima_kernel <- function(frame, par, method, control, trans, stock) {
   if (!known) use_stock("the kernel does not cover this ARIMA model")
   if (anyNA(y) || anyNA(regressors)) use_stock("the regressors or the series have missing values")
   form <- c(arma, as.integer(frame$ncond), !is.null(trans))
-  function(limit, hessian = FALSE) {
+  function(limit, hessian = FALSE, start = par) {
     # Collinear regressors leave the scales short, and optim() refuses that model.
     if (length(scale) != count || !all(is.finite(par / scale))) stop("no valid starting values")
     .Call(
-      compiled_state$arima, par, limit, scale, y, regressors, c(form, hessian), frame$Delta,
+      compiled_state$arima, start, limit, scale, y, regressors, c(form, hessian), frame$Delta,
       frame$kappa, stock, frame
     )
   }

@@ -59,6 +59,9 @@ class Problem(NamedTuple):
     stock: Sexp  # R's own objective, for the points that the kernel declines
     environment: Sexp
     failed: Doubles
+    # The most fragile of the points that BFGS tried, and of those that it moved to; see `_watch`.
+    tried: Doubles
+    visited: Doubles
     points: Rows  # ARMA parameters, then regression coefficients
     coefficients: Rows
     ar: Polynomial
@@ -171,7 +174,6 @@ def _ask_r(problem: Problem, count: int, lanes: int) -> Lanes:
 def _evaluate(problem: Problem, count: int, point: Doubles, start: int, stop: int) -> Lanes:
     """The objective in each lane. The lanes differ from `point` from `start` to `stop` only."""
     armas = count - problem.columns
-    _set_polynomials(problem)
     if problem.columns > _PAIRS:
         for i in range(max(start, armas), stop):
             problem.coefficients[i] = problem.points[i] - point[i] * problem.scale[i]
@@ -194,6 +196,7 @@ def _differentiate(problem: Problem, count: int, point: Doubles, slopes: Doubles
             pair = tail(r.as_doubles(problem.points), i * WIDTH + 2 * (i - start))
             pair[0] = (point[i] + _STEP) * problem.scale[i]
             pair[1] = (point[i] - _STEP) * problem.scale[i]
+        _set_polynomials(problem)
         values = _evaluate(problem, count, point, start, stop)
         for i in range(start, stop):
             up, down = lane(values, 2 * (i - start)), lane(values, 2 * (i - start) + 1)
@@ -204,16 +207,41 @@ def _differentiate(problem: Problem, count: int, point: Doubles, slopes: Doubles
                 problem.failed[0], slopes[i] = 1.0, math.nan
 
 
+@kernel
+def _watch(problem: Problem, count: int, point: Doubles, record: Doubles) -> None:
+    """Keep the point whose AR polynomial has the farthest root, where R is least exact.
+
+    `record` holds the root's log modulus, by Fujiwara's bound, and then the parameters.
+    """
+    ar, farthest = problem.ar, 0.0
+    if not (problem.exact and ar.degree):
+        return
+    last = abs(lane(ar.at[ar.degree], 0))
+    for i in range(ar.terms - 1):
+        ratio = abs(lane(ar.at[ar.lags[i]], 0)) / last
+        if ratio > 1.0:
+            farthest = max(farthest, math.log(ratio) / (ar.degree - ar.lags[i]))
+    if farthest > record[0]:
+        record[0] = farthest
+        for i in range(count):
+            record[i + 1] = point[i] * problem.scale[i]
+
+
 @callback
 def _objective(count: CInt, point: Doubles, address: r.Address) -> float:
     problem = _problem_at(address)
     _move_to(problem, count, point)
+    _set_polynomials(problem)
+    _watch(problem, count, point, problem.tried)
     return lane(_evaluate(problem, count, point, 0, 0), 0)
 
 
 @callback
 def _gradient(count: CInt, point: Doubles, slopes: Doubles, address: r.Address) -> None:
-    _differentiate(_problem_at(address), count, point, slopes)
+    problem = _problem_at(address)
+    # BFGS takes the gradient at the point that it tried last, whose polynomials are still set.
+    _watch(problem, count, point, problem.visited)
+    _differentiate(problem, count, point, slopes)
 
 
 @kernel
@@ -250,7 +278,7 @@ def fit(
     stock: Sexp,
     environment: Sexp,
 ) -> Sexp:
-    """Minimise the objective. The Hessian, if it is wanted, follows the parameters.
+    """Minimise the objective. Two records of `_watch` and any Hessian follow the parameters.
 
     `form` holds the `Orders`, the first observation, and flags for the exact likelihood and for
     the Hessian.
@@ -261,6 +289,11 @@ def fit(
     ar = _new_polynomial(orders.ar, orders.seasonal_ar, orders.period)
     ma = _new_polynomial(orders.ma, orders.seasonal_ma, orders.period)
     errors = r.new_rows(ma.degree + (0 if exact else n))
+    result = r.new_vector(HEADER + 3 * count + 2 + (count * count if curvature else 0))
+    out = r.doubles(result)
+    parameters = tail(out, HEADER)
+    for i in range(count, 3 * count + 2):
+        parameters[i] = 0.0
     problem = Problem(
         y=r.doubles(y),
         n=n,
@@ -273,6 +306,8 @@ def fit(
         stock=stock,
         environment=environment,
         failed=r.new_doubles(1),
+        tried=tail(parameters, count),
+        visited=tail(parameters, 2 * count + 1),
         points=r.new_rows(count),
         coefficients=r.new_rows(count),
         ar=ar,
@@ -286,16 +321,13 @@ def fit(
         problem.residuals[t] = problem.y[t]
     _set_series(problem, problem.points, 0, 0)
 
-    result = r.new_vector(HEADER + count + (count * count if curvature else 0))
-    out = r.doubles(result)
-    parameters = tail(out, HEADER)
     for i in range(count):
         parameters[i] = r.doubles(start)[i] / problem.scale[i]
     bfgs(_objective(), _gradient(), _address(problem), count, r.integer(limit), out)
     for i in range(count):
         parameters[i] *= problem.scale[i]
     if curvature and not problem.failed[0]:
-        _hessian(problem, count, parameters, tail(parameters, count))
+        _hessian(problem, count, parameters, tail(parameters, 3 * count + 2))
     if problem.failed[0]:
         out[1] = _NOT_FINITE
     r.unprotect(1)
