@@ -21,17 +21,17 @@ _SETS = [
     for kind in ("yearly", "quarterly", "monthly")
     for competition in (*_COMPETITIONS, "m4")
 ]
-# How many series of each of those sets. Stock R takes twenty times as long on a monthly series
+# How many series of each of those sets. Stock R takes thirty times as long on a monthly series
 # as on a yearly one, which is why there are fewer of them.
 _SIZES = {
-    "arima": (181, 300, 300, 300, 203, 350, 300, 350, 400, 200, 60, 100),
-    "ets": (100, 100, 100, 100, 100, 130, 110, 130, 40, 40, 20, 40),
-    "tbats": (50, 50, 50, 50, 25, 25, 25, 25, 15, 15, 10, 10),
+    "arima": (181, 645, 300, 300, 203, 350, 300, 350, 400, 40, 60, 20),
+    "ets": (150, 150, 150, 150, 85, 85, 85, 85, 15, 15, 15, 15),
+    "tbats": (50, 50, 50, 50, 20, 20, 20, 20, 5, 5, 5, 5),
 }
 _SAMPLES = [
     *((method, *one) for method in _SIZES for one in zip(_SETS, _SIZES[method], strict=True)),
-    ("dhr", "nn5_weekly", 40),
-    ("dhr", "m3_monthly", 60),
+    ("dhr", "nn5_weekly", 15),
+    ("dhr", "m3_monthly", 25),
 ]
 
 

@@ -67,7 +67,10 @@ estimate <- function(compiled, name, y, ...) {
       list(fit = getExportedValue("forecast", name)(y, ...), reason = "as asked")
     }
     engine <- if (nzchar(outcome$reason)) paste("stock R:", outcome$reason) else "compiled"
-    baseline_state$remarks <- c(baseline_state$remarks, "engine", engine, outcome$remarks)
+    slow <- if (compiled && is.character(compiled_fitters[[name]])) {
+      c("slow", paste0("Fitted by stock R, which is slower, because ", outcome$reason, "."))
+    }
+    baseline_state$remarks <- c(baseline_state$remarks, "engine", engine, slow)
     result <- outcome$fit
   } else {
     result <- get(name, asNamespace("forecast"))(y, ...)

@@ -22,6 +22,7 @@ from pyforecast_stack.rbridge.remedies import remedy
 _PACKAGE = Path(__file__).parent.parent
 # A wheel holds the R files inside the package; a checkout holds them beside it.
 R_FOLDER = _PACKAGE / "r" if (_PACKAGE / "r").is_dir() else _PACKAGE.parent / "r"
+_SOURCES = (R_FOLDER, R_FOLDER / "compiled", R_FOLDER / "parameters")
 
 
 class Reply(NamedTuple):
@@ -64,7 +65,7 @@ def environment() -> Any:
     """Start R, and return the R environment that holds the functions of the ``r`` folder."""
     r = rinterface()
     functions = r.baseenv["new.env"](parent=r.globalenv)
-    for path in sorted(R_FOLDER.rglob("*.R")):
+    for path in (path for folder in _SOURCES for path in sorted(folder.glob("*.R"))):
         r.baseenv["sys.source"](str(path), envir=functions)
     functions["prepare_session"]()
     return functions

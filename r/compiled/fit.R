@@ -10,9 +10,6 @@ compiled_state <- new.env()
 
 compiled_functions <- function() c("auto.arima", "ets", "holt", "hw", "tbats", "thetaf")
 
-# The first and last release whose source the kernels were compared with.
-checked_forecast <- function() c("8.20", "9.0.2")
-
 # Returns forecast::<name>(y, ...), which engine made it, and for stock R the reason.
 fit_compiled <- function(name, y, ...) {
   fitter <- get0(name, compiled_fitters, inherits = FALSE, ifnotfound = "no kernel is installed")
@@ -78,11 +75,7 @@ first_use <- function(objective) {
   first
 }
 
-enable_compiled <- function(name, entries, version = getNamespaceVersion("forecast")) {
-  version <- package_version(version)
-  if (version < checked_forecast()[1] || version > checked_forecast()[2]) {
-    return(disable_compiled(name, paste("the kernels are not checked against forecast", version)))
-  }
+enable_compiled <- function(name, entries) {
   list2env(entries, compiled_state)
   compiled_fitters[[name]] <- switch(name,
     auto.arima = compiled_auto_arima(),

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from functools import cache
 
+from pyforecast_stack.core.trees import digest
 from pyforecast_stack.rbridge import session
 
 # tbats() searches for the orders of its ARMA errors with auto.arima().
@@ -22,18 +23,37 @@ _KERNELS = {
 
 
 @cache
-def install(name: str) -> None:
+def install(name: str) -> str | None:
     """Make ``fit_compiled`` in this worker's R use the kernels for the R function `name`.
 
-    Call it once ``forecast`` is loaded. It does not fail: if the kernels cannot be compiled or
-    loaded, ``fit_compiled`` runs stock R and gives the reason.
+    Call it once ``forecast`` is loaded. It does not fail. If the kernels cannot be compiled or
+    loaded, or disagree with this release of ``forecast``, it returns the reason, and
+    ``fit_compiled`` runs stock R.
     """
     try:
         entries = {kernel: _entry(kernel) for kernel in _KERNELS[name]}
         session.call("enable_compiled", name=name, entries=entries)
+        reason = None if session.call("is_checked_forecast").value[0] else _disagreement(name)
     except Exception as error:
         reason = f"the kernels are not available: {error}"
+    if reason:
         session.call("disable_compiled", name=name, reason=reason)
+    return reason
+
+
+def _disagreement(name: str) -> str | None:
+    """How the compiled function differs from this release of ``forecast``. It is tried once."""
+    from pyforecast_stack.rbridge.compiled import store
+
+    found = session.call("versions", packages=["forecast"]).value
+    sources = [path.read_bytes() for path in sorted(session.R_FOLDER.glob("compiled/*.R"))]
+    difference = store.kept(
+        f"{name}-{digest(found, sources)[:16]}",
+        ".trial",
+        lambda: session.call("try_compiled", name=name).value[0].encode(),
+    ).decode()
+    (version,) = found["forecast"]
+    return f"the kernels disagree with forecast {version}: {difference}" if difference else None
 
 
 @cache

@@ -25,10 +25,9 @@ class MachineCode(NamedTuple):
 
 def entry_point(code: MachineCode) -> Any:
     """The entry point of `code`, as an R object that ``.Call`` accepts."""
-    library = _r_library()
     # LLVM aborts the process over a name that it cannot resolve, so resolve each one here.
     for name in code.imports:
-        function = getattr(library, name, None) or getattr(ctypes.CDLL(None), name)
+        function = getattr(_r_library(), name, None) or getattr(_c_library(), name)
         llvm.add_symbol(name, ctypes.cast(function, ctypes.c_void_p).value)
     engine = _engine()
     engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
@@ -72,6 +71,12 @@ def _r_library() -> ctypes.CDLL:
     from rpy2.situation import get_rlib_path
 
     return ctypes.CDLL(get_rlib_path(openrlib.R_HOME, platform.system()))
+
+
+@cache
+def _c_library() -> ctypes.CDLL:
+    """Where functions such as ``tanh`` are. Windows has no handle for all that a process loaded."""
+    return ctypes.CDLL("ucrtbase" if platform.system() == "Windows" else None)
 
 
 def _native_symbol(address: int) -> Any:

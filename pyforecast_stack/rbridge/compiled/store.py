@@ -1,6 +1,6 @@
-"""The kernels' machine code on disk, compiled on first use.
+"""The kernels' machine code on disk, compiled on first use, and the results of their trials.
 
-A file is named for all that its code depends on, and is written atomically under a checksum.
+A file is named for all that its content depends on, and is written atomically under a checksum.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -25,34 +25,30 @@ _BUILD_SECONDS = 600
 
 def machine_code(kernel: str) -> MachineCode:
     """The machine code of a module of ``kernels``, from disk if it was compiled before."""
-    name = f"{kernel}-{_fingerprint()}.kernel"
-    paths = [folder / name for folder in _folders()]
-    if code := _read(paths):
-        return code
-    with _claim(paths) as path:
-        # Another worker may have compiled it while this one waited.
-        if code := _read(paths):
-            return code
-        content = _build(kernel)
-        if path:
-            with suppress(OSError), atomic_path(path) as draft:
-                draft.write_bytes(content)
-    return _decode(content)
+    header, _, object_file = kept(kernel, ".kernel", lambda: _build(kernel)).partition(b"\n")
+    entry, imports = json.loads(header)
+    return MachineCode(entry, imports, object_file)
 
 
 def encode(code: MachineCode) -> bytes:
-    """A checksum, a line of JSON and the object file."""
-    body = json.dumps([code.entry, code.imports]).encode() + b"\n" + code.object_file
-    return _checksum(body) + b"\n" + body
+    """A line of JSON and the object file."""
+    return json.dumps([code.entry, code.imports]).encode() + b"\n" + code.object_file
 
 
-def _decode(content: bytes) -> MachineCode:
-    checksum, _, body = content.partition(b"\n")
-    if checksum != _checksum(body):
-        raise ValueError("the machine code is damaged")
-    header, _, object_file = body.partition(b"\n")
-    entry, imports = json.loads(header)
-    return MachineCode(entry, imports, object_file)
+def kept(name: str, suffix: str, compute: Callable[[], bytes]) -> bytes:
+    """What `compute` returns, which is called once for these kernels and this type of processor."""
+    paths = [folder / f"{name}-{_fingerprint()}{suffix}" for folder in _folders()]
+    if (content := _read(paths)) is not None:
+        return content
+    with _claim(paths) as path:
+        # Another worker may have computed it while this one waited.
+        if (content := _read(paths)) is not None:
+            return content
+        content = compute()
+        if path:
+            with suppress(OSError), atomic_path(path) as draft:
+                draft.write_bytes(_checksum(content) + b"\n" + content)
+    return content
 
 
 def _checksum(content: bytes) -> bytes:
@@ -73,10 +69,12 @@ def _folders() -> list[Path]:
     return [_HERE / "__pycache__", *([user / "pyforecast-stack"] if user.is_absolute() else [])]
 
 
-def _read(paths: list[Path]) -> MachineCode | None:
+def _read(paths: list[Path]) -> bytes | None:
     for path in paths:
-        with suppress(OSError, ValueError):
-            return _decode(path.read_bytes())
+        with suppress(OSError):
+            checksum, _, content = path.read_bytes().partition(b"\n")
+            if checksum == _checksum(content):
+                return content
     return None
 
 

@@ -63,10 +63,39 @@ with_changed_internals <- function(code, kernel) {
   both_engines(code)
 }
 
-with_version <- function(code, name, version) {
-  on.exit(enable_compiled(name, list()))
-  enable_compiled(name, list(), version)
-  both_engines(code)
+# Makes this release of forecast an unknown one, whose Theta forecasts ours are `change` times.
+# With no argument, undoes that.
+pretend_release <- local({
+  home <- environment(fit_compiled)
+  real <- mget(c("checked_forecast", "compiled_smoothing"), home)
+  function(change = NULL) {
+    list2env(real, home)
+    if (!is.null(change)) {
+      home$checked_forecast <- function() c("1.0", "2.0")
+      home$compiled_smoothing <- function(name) {
+        right <- real$compiled_smoothing(name)
+        function(...) within.list(right(...), mean <- mean * change)
+      }
+    }
+    NULL
+  }
+})
+
+# The same, with one kind of close call made so wide that stock R has to fit some candidates.
+with_wide_limit <- function(code, limit) {
+  home <- environment(fit_compiled)
+  real <- mget(c("close_call_limits", "settle_candidate"), home)
+  on.exit(list2env(real, home))
+  wide <- replace(real$close_call_limits(), limit, if (limit == "visited") -1 else 100)
+  home$close_call_limits <- function() wide
+  by_stock <- 0
+  home$settle_candidate <- function(...) {
+    fit <- real$settle_candidate(...)
+    by_stock <<- by_stock + is.null(fit$draft)
+    fit
+  }
+  outcome <- both_engines(code)
+  c(outcome, by_stock = by_stock)
 }
 
 stock_functions_are_untouched <- function() {
@@ -100,7 +129,7 @@ arima_objectives <- function(y, order, seasonal, period, columns, method, point)
     }
     out <- arima_kernel(frame, par, method, control, trans, counted)(0L, TRUE)
     list(
-      ours = out[1], theirs = stock(par), asked = asked, hessian = out[-seq_len(3 + length(par))],
+      ours = out[1], theirs = stock(par), asked = asked, hessian = tail(out, length(par)^2),
       stock_hessian = c(optimHess(par, stock, control = control))
     )
   }
