@@ -20,9 +20,13 @@ from pyforecast_stack.hierarchy.blend import PRIOR, Blend, level_errors
 from pyforecast_stack.hierarchy.covariance import Covariance, shrunk_covariance
 from pyforecast_stack.hierarchy.dataset import Hierarchical
 from pyforecast_stack.hierarchy.paths import Sampler, floored_sums, lifted
-from pyforecast_stack.hierarchy.sampling import coherent_distribution, coherent_paths
+from pyforecast_stack.hierarchy.sampling import (
+    affordable_paths,
+    coherent_distribution,
+    coherent_paths,
+)
 from pyforecast_stack.hierarchy.structure import Structure
-from pyforecast_stack.stacking.paths import Dependence
+from pyforecast_stack.stacking.paths import Dependence, sample_paths
 from pyforecast_stack.stacking.predictive import Predictive, Support, Wanted
 from pyforecast_stack.tables.dataset import Dataset
 
@@ -62,6 +66,19 @@ def reconcile(base: Predictive, dataset: Dataset, method: str, run: Run) -> Pred
     structure, stops = dataset.part(base.panel)
     given = {field.name: getattr(base, field.name) for field in fields(Predictive) if field.init}
     return Reconciled(**given, base=base, structure=structure, stops=stops, method=method, run=run)
+
+
+def paths_of(
+    predictive: Predictive, n_paths: int, seed: int, jointly: bool = True
+) -> Iterator[tuple[IntArray, FloatArray]]:
+    """`sample_paths` for any forecasts. If not `jointly`, a hierarchy chooses how many to draw."""
+    if not isinstance(predictive, Reconciled):
+        yield from sample_paths(predictive, n_paths, seed, jointly)
+        return
+    sampler, dependence = predictive.sampler, Dependence.of(predictive.base)
+    count = n_paths if jointly else affordable_paths(*sampler.stretch.shape, n_paths)
+    for series, values in coherent_paths(sampler, dependence, count, seed):
+        yield series, predictive.support.take(series).clip(values)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -106,7 +123,7 @@ class Reconciled(Predictive):
 
     @cached_property
     def distribution(self) -> Distribution:
-        found = coherent_distribution(self._sampler, self.run.random("hierarchy"))
+        found = coherent_distribution(self.sampler, self.run.random("hierarchy"))
         return replace(found, expected=self.means)
 
     @cached_property
@@ -121,13 +138,6 @@ class Reconciled(Predictive):
         if self.limits is None:
             low[panel.never_negative] = 0.0
         return Support(low, high, structure.sum(~whole * 1.0) == 0)
-
-    def paths(self, n_paths: int, seed: int) -> Iterator[tuple[IntArray, FloatArray]]:
-        """Some series at a time, in order, with their paths shaped (series, h, paths)."""
-        for series, values in coherent_paths(
-            self._sampler, Dependence.of(self.base), n_paths, seed
-        ):
-            yield series, self.support.take(series).clip(values)
 
     def accuracy(self) -> Table:
         """Each level's error in the validation windows, before and after reconciling."""
@@ -216,7 +226,7 @@ class Reconciled(Predictive):
         return blend
 
     @cached_property
-    def _sampler(self) -> Sampler:
+    def sampler(self) -> Sampler:
         gains = np.ones(len(self.structure.levels))
         if self.method == "auto":
             before, after = (

@@ -23,7 +23,8 @@ _MOST_VALUES = 400_000_000
 
 
 def affordable_paths(n_bottom: int, h: int, wanted: int) -> int:
-    """As many of the `wanted` paths as can be held."""
+    """At least the `wanted` paths if they can be held, and more where they are cheap."""
+    wanted = max(wanted, min(_VALUES // (n_bottom * h), _MOST))
     return max(min(wanted, _MOST_VALUES // (n_bottom * h)), _FITTED_TO)
 
 
