@@ -44,8 +44,8 @@ class Events:
         distinct, first, inverse = np.unique(begins, return_index=True, return_inverse=True)
         closes = ends.ravel()[first]
         shares = np.zeros((len(distinct), len(self.names)), dtype=np.float32)
-        for event, (edges, totals) in self._running_totals.items():
-            covered = np.interp(closes, edges, totals) - np.interp(distinct, edges, totals)
+        for event, totals in self._running_totals.items():
+            covered = _lasted(closes, *totals) - _lasted(distinct, *totals)
             shares[:, event] = covered / (closes - distinct)
         return shares[inverse.reshape(begins.shape)]
 
@@ -60,6 +60,13 @@ class Events:
             running = np.cumsum(np.bincount(places, np.repeat([1, -1], len(group)))) > 0
             found[int(event)] = edges, np.append(0, np.cumsum(running[:-1] * np.diff(edges)))
         return found
+
+
+def _lasted(times: IntArray, edges: IntArray, totals: IntArray) -> IntArray:
+    """`totals` interpolated at these times, in integers, since floats cannot hold many groups."""
+    before = np.maximum(np.searchsorted(edges, times, side="right") - 1, 0)
+    gain = np.diff(totals, append=totals[-1])[before]
+    return totals[before] + np.clip(times - edges[before], 0, gain)
 
 
 @dataclass(frozen=True, eq=False)

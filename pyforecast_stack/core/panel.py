@@ -180,8 +180,8 @@ class Panel:
         )
         return history, self.values[following]
 
-    def tail(self, length: int) -> Panel:
-        """At most the last `length` values of every series."""
+    def tail(self, length: int | IntArray) -> Panel:
+        """At most the last `length` values of every series, given for all or for each."""
         kept = np.minimum(self.lengths, length)
         return replace(self._select(self.offsets[1:] - kept, kept), starts=self.ends - kept)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.figures import COLOURS, INK, new_figure, new_panels, plain
-from pyforecast_stack.evaluation.cases import interval_levels, model_columns
+from pyforecast_stack.evaluation.cases import bands_of, model_columns
 from pyforecast_stack.intake import to_dataset
 from pyforecast_stack.tables.frames import to_pandas
 
-_MOST_SERIES = 6
+MOST_SERIES = 6
 
 
 def plot_forecast(
@@ -34,33 +34,18 @@ def plot_forecast(
     history : int, optional
         How many values before the forecasts to show; by default five horizons, and at least 36.
     """
-    table = to_pandas(forecasts)
-    if not {"unique_id", "ds"} <= set(table) or not (models := model_columns(table)):
-        raise InputError("Pass the data first, and then the table of forecasts.")
-    dataset = to_dataset(df, regressors=())
-    ids = list(table["unique_id"].unique()[:_MOST_SERIES] if ids is None else np.ravel(ids))
-    numbers = pd.Index(dataset.ids).get_indexer(ids)
-    figure, axes = new_panels(len(ids), 1 if len(ids) < 3 else 2, (2.5, 2.4), margin=(6.0, 0.9))
-    for one, name, number in zip(axes, ids, numbers, strict=True):
-        ahead = table[table["unique_id"] == name]
-        if number < 0 or ahead.empty:
-            raise InputError(f"There is no series '{name}' in both tables. Check `ids=`.")
-        series = dataset.panel.take(np.array([number]))
-        owners = np.full(len(series.values), number)
-        past = to_pandas(dataset.table(owners, {"ds": series.positions}, {"y": series.values}))
-        before = int((_times(past["ds"]) < _times(ahead["ds"]).min()).sum())
-        past = past[max(0, before - (history or max(36, 5 * len(ahead)))) :]
-        past = _with_breaks(past)
-        one.plot(_times(past["ds"]), past["y"], color=INK, linewidth=1.1, label="actual")
+    table = _forecasts(forecasts)
+    figure, panels = _histories(df, table, ids, history)
+    for axes, series in panels:
+        ahead = table[table["unique_id"] == series]
         for _, window in ahead.groupby("cutoff") if "cutoff" in ahead else [(None, ahead)]:
-            _draw_models(one, _with_breaks(window), models)
-        one.set_title(plain(name), loc="left", fontsize=10)
-        if _times(past["ds"]).dtype.kind == "M":
-            locator = dates.AutoDateLocator(minticks=3, maxticks=7)
-            one.xaxis.set(
-                major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator)
-            )
-    entries = dict(zip(*axes[0].get_legend_handles_labels()[::-1], strict=True))
+            for place, model in enumerate(model_columns(table)):
+                member = {"linewidth": 1, "linestyle": "--"}
+                style = member if "/" in model else {"linewidth": 2, "zorder": 3}
+                _draw_model(
+                    axes, _with_breaks(window), model, place, {**style, "label": plain(model)}
+                )
+    entries = dict(zip(*panels[0][0].get_legend_handles_labels()[::-1], strict=True))
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=6, frameon=False)
     return figure
 
@@ -71,6 +56,50 @@ def plot_members(
     """The members' forecasts against their stack's, for a `Fitted` model. See `plot_forecast`."""
     past = to_pandas(fitted.fitted_values)[["unique_id", "ds", "y"]]
     return plot_forecast(past, fitted.predict(members=True), ids, history=history)
+
+
+def plot_plans(
+    df: Any,
+    plans: Mapping[str, Any],
+    ids: Sequence[Any] | None = None,
+    *,
+    history: int | None = None,
+) -> Figure:
+    """The forecasts under several plans, each with its total and how that differs from the first.
+
+    Parameters
+    ----------
+    df : DataFrame
+    plans : dict
+        By the name of each plan, its table from ``Fitted.predict(X_df=plan)``. Of several models,
+        the first is shown.
+    ids, history
+        As for `plot_forecast`.
+    """
+    if not (isinstance(plans, Mapping) and plans):
+        raise InputError("Pass the data, and then a dictionary of each plan's table of forecasts.")
+    tables = {str(name): _forecasts(table) for name, table in plans.items()}
+    first = next(iter(tables.values()))
+    model, keys = model_columns(first)[0], ["unique_id", "ds"]
+    for name, table in tables.items():
+        if model not in table or not len(first) == len(table) == len(table.merge(first[keys])):
+            raise InputError(
+                f"The plan {name!r} has other series, dates or models than the first. "
+                "Forecast every plan with the same fitted model."
+            )
+    figure, panels = _histories(df, first, ids, history)
+    for axes, series in panels:
+        windows = [table[table["unique_id"] == series] for table in tables.values()]
+        usual, lines = windows[0][model].sum(), []
+        for place, window in enumerate(windows):
+            total = window[model].sum()
+            change = f" ({total / usual - 1:+z.1%})" if place and usual > 0 else ""
+            label = f"{plain([*tables][place])}: {total:,.{0 if abs(total) >= 100 else 2}f}{change}"
+            style = {"linewidth": 2, "zorder": 3 + (place == 0), "label": label}
+            lines.append(_draw_model(axes, _with_breaks(window), model, place, style))
+        labels = [line.get_label() for line in lines]
+        axes.legend(lines, labels, title="Total over the horizon", fontsize=8, title_fontsize=8)
+    return figure
 
 
 def plot_weights(weights: Any) -> Figure:
@@ -119,21 +148,54 @@ def draw_boxes(
     axes.yaxis.grid(visible=False)
 
 
-def _draw_models(axes: Any, window: pd.DataFrame, models: list[str]) -> None:
-    times, marker = _times(window["ds"]), "o" if len(window) == 1 else None
-    for place, model in enumerate(models):
-        colour, member = COLOURS[place % len(COLOURS)], "/" in model
-        style = {"linewidth": 1, "linestyle": "--"} if member else {"linewidth": 2, "zorder": 3}
-        axes.plot(times, window[model], color=colour, marker=marker, label=plain(model), **style)
-        for level in interval_levels(window):
-            if f"{model}-lo-{level}" in window:
-                bounds = (window[f"{model}-{side}-{level}"] for side in ("lo", "hi"))
-                axes.fill_between(times, *bounds, color=colour, alpha=0.15, linewidth=0)
+def label_times(axes: Any, times: Any) -> None:
+    """Short labels on an axis of dates."""
+    if times.dtype.kind == "M":
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+
+
+def _forecasts(forecasts: Any) -> pd.DataFrame:
+    table = to_pandas(forecasts)
+    if not {"unique_id", "ds"} <= set(table) or not model_columns(table):
+        raise InputError("Pass the data first, and then the table of forecasts.")
+    return table
+
+
+def _histories(
+    df: Any, table: pd.DataFrame, ids: Sequence[Any] | None, history: int | None
+) -> tuple[Figure, list[tuple[Any, Any]]]:
+    """A figure of the series' values before their forecasts, and each one's axes with its id."""
+    dataset = to_dataset(df, regressors=())
+    ids = list(table["unique_id"].unique()[:MOST_SERIES] if ids is None else np.ravel(ids))
+    numbers = pd.Index(dataset.ids).get_indexer(ids)
+    figure, axes = new_panels(len(ids), 1 if len(ids) < 3 else 2, (2.5, 2.4), margin=(6.0, 0.9))
+    for one, name, number in zip(axes, ids, numbers, strict=True):
+        ahead = table[table["unique_id"] == name]
+        if number < 0 or ahead.empty:
+            raise InputError(f"There is no series '{name}' in both tables. Check `ids=`.")
+        series = dataset.panel.take(np.array([number]))
+        owners = np.full(len(series.values), number)
+        past = to_pandas(dataset.table(owners, {"ds": series.positions}, {"y": series.values}))
+        before = int((times_of(past["ds"]) < times_of(ahead["ds"]).min()).sum())
+        past = _with_breaks(past[max(0, before - (history or max(36, 5 * len(ahead)))) :])
+        one.plot(times_of(past["ds"]), past["y"], color=INK, linewidth=1.1, label="actual")
+        one.set_title(plain(name), loc="left", fontsize=10)
+        label_times(one, times_of(past["ds"]))
+    return figure, list(zip(axes, ids, strict=True))
+
+
+def _draw_model(axes: Any, window: pd.DataFrame, model: str, place: int, style: Any) -> Any:
+    times, colour = times_of(window["ds"]), COLOURS[place % len(COLOURS)]
+    for low, high in bands_of(window, model):
+        axes.fill_between(times, window[low], window[high], color=colour, alpha=0.15, linewidth=0)
+    marker = "o" if len(window) == 1 else None
+    return axes.plot(times, window[model], color=colour, marker=marker, **style)[0]
 
 
 def _with_breaks(rows: pd.DataFrame) -> pd.DataFrame:
     """With an empty row at each run of closed hours, so that no line crosses the night."""
-    steps = np.diff(_times(rows["ds"]))
+    steps = np.diff(times_of(rows["ds"]))
     if steps.dtype.kind != "m" or not len(steps) or np.median(steps) >= np.timedelta64(23, "h"):
         return rows
     rows = rows.reset_index(drop=True)
@@ -141,7 +203,7 @@ def _with_breaks(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([rows, breaks]).sort_index(kind="stable")
 
 
-def _times(column: pd.Series) -> Any:
+def times_of(column: pd.Series) -> Any:
     if isinstance(column.dtype, pd.PeriodDtype):
         return column.dt.to_timestamp().to_numpy()
     if column.dtype.kind in "iuf":

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.core.figures import COLOURS, new_figure, plain
+from pyforecast_stack.core.figures import COLOURS, new_figure, new_panels, plain
 from pyforecast_stack.evaluation.ranks import compare_with_best, errors_by_model
 from pyforecast_stack.report.forecast_plots import draw_boxes
 from pyforecast_stack.tables.frames import to_pandas
@@ -30,6 +30,28 @@ def plot_errors_by_step(scores: Any) -> Figure:
         one.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes[-1].set_xlabel("Step")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    return figure
+
+
+def plot_errors_by_level(scores: Any) -> Figure:
+    """Each model's error at each level of a hierarchy, from ``evaluate(..., by="level")``."""
+    table = to_pandas(scores)
+    if not {"level", "metric"} <= set(table):
+        raise InputError("Pass the scores of evaluate(..., by='level').")
+    metrics = dict(list(table.groupby("metric", sort=False, observed=True)))
+    models = table.columns.drop(["level", "metric"])
+    height = 1.2 + table["level"].nunique() * (0.15 + 0.2 * len(models))
+    figure, axes = new_panels(len(metrics), 2, (4.0, height), margin=(1.5, 0.0))
+    for one, (metric, rows) in zip(axes, metrics.items(), strict=True):
+        places, width = np.arange(len(rows)), 0.8 / len(models)
+        for number, model in enumerate(models):
+            one.barh(places - 0.4 + width * (number + 0.5), rows[model], width, label=plain(model))
+        one.set_yticks(places, list(map(plain, rows["level"])))
+        one.set(xlabel=metric, ylim=(len(rows) - 0.5, -0.5))
+        one.yaxis.grid(visible=False)
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
+    )
     return figure
 
 

@@ -19,6 +19,7 @@ Version 0.2.0 wrote only those. The following may therefore be absent.
 ``attributes``                     Pairs of a name, and an array of numbers or a list of text.
 ``static``                         `Context.static`.
 ``events``                         ``names, public, groups, spans``, as in `Events`; or None.
+``calendar.schedule``              See `Calendar`.
 ``trained_as``                     An array or None, as in `Panel`.
 =================================  =============================================================
 """
@@ -27,14 +28,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from pyforecast_stack.core import limits
+from pyforecast_stack.core import limits, schedules
 from pyforecast_stack.core.calendar import Calendar
 from pyforecast_stack.core.context import Context, Events
-from pyforecast_stack.core.frequency import Frequency
+from pyforecast_stack.core.frequency import Frequency, Unit
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.tables.frames import Style
 from pyforecast_stack.tables.inputs import EventRows, Inputs
@@ -62,6 +63,7 @@ def write(dataset: Any) -> dict[str, Any]:
             "zone": calendar.zone,
             "absolute": calendar.absolute,
             "anchor": list(calendar.anchor),
+            "schedule": list(calendar.schedule),
         },
         "anchors": dataset.anchors,
         "library": dataset.style.library,
@@ -104,6 +106,7 @@ def read(state: Mapping[str, Any]) -> dict[str, Any]:
         saved["zone"],
         saved["absolute"],
         tuple(saved["anchor"]),
+        tuple(saved.get("schedule", ())),
     )
     ids, inputs, events = state["ids"], _inputs(state), state.get("events")
     context = Context(
@@ -180,7 +183,8 @@ def _is(array: Any, kinds: str, *shape: int) -> bool:
 
 def _check_calendar(calendar: Calendar, anchors: Any, count: int) -> None:
     unit, step, slots = calendar.frequency.unit, calendar.frequency.step, calendar.open_slots
-    _require(unit in ("month", "day", "microsecond", "count") and 0 < step < 2**62, "steps")
+    _require(unit in get_args(Unit) and 0 < step < 2**62, "steps")
+    schedules.check(unit, calendar.schedule)
     if slots is not None:
         week = calendar.slots_in_week
         _require(slots and 0 <= min(slots) <= max(slots) < week <= limits.MAX_SPAN, "open times")

@@ -1,0 +1,135 @@
+"""The history and the forecast as sums of a trend, seasons, holidays, events and regressors."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.explanation.choosing import chosen_model, chosen_series
+from pyforecast_stack.explanation.counterfactuals import Component, contributions
+from pyforecast_stack.explanation.history import History, histories
+from pyforecast_stack.explanation.terms import event_kinds
+from pyforecast_stack.tables.dataset import Dataset
+
+if TYPE_CHECKING:
+    from pyforecast_stack.api.forecaster import Forecaster
+
+#: A model's seasons are taken to be the history's times a factor, which is at most this.
+_MOST_SEASON = 2.0
+
+
+def components(forecaster: Forecaster, ids: Any = None, model: str | None = None) -> Any:
+    """A row for each step of the history and of the horizon, with columns that add up.
+
+    Returns
+    -------
+    DataFrame
+        ``unique_id``, ``ds``, the actual ``y`` and the model's forecast; then ``trend``, each
+        season, ``holidays``, ``events``, each regressor and ``remainder``. These add up to ``y``
+        over the history, and to the forecast over the horizon.
+    """
+    dataset, h = forecaster.dataset, forecaster.learned.h
+    place, indices = chosen_model(forecaster.learned.models, model), chosen_series(dataset, ids)
+    columns = component_columns(forecaster, place, indices, histories(dataset, indices, h))
+    lengths = dataset.panel.lengths[indices] + h
+    series = np.repeat(indices, lengths)
+    steps = np.arange(len(series)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    return dataset.table(series, {"ds": dataset.panel.starts[series] + steps}, columns)
+
+
+def component_columns(
+    forecaster: Forecaster, place: int, indices: IntArray, fits: Iterable[History]
+) -> dict[str, FloatArray]:
+    """The columns of `components` for the series `indices`, given their regressions."""
+    dataset, learned = forecaster.dataset, forecaster.learned
+    label, panel, h = learned.models[place].label, dataset.panel, learned.h
+    forecasts = forecaster.predictives(learned.wanted)[place].point(learned.wanted.point)[indices]
+    inputs = _inputs(dataset)
+    ahead = contributions(forecaster, place, indices, inputs)
+    edges = np.append(0, np.cumsum(panel.lengths[indices] + h))
+    found: dict[str | Component, FloatArray] = defaultdict(lambda: np.zeros(edges[-1]))
+    actual, forecast = np.full((2, edges[-1]), np.nan)
+    for row, (index, history) in enumerate(zip(indices, fits, strict=False)):
+        past, future = (
+            slice(edges[row], edges[row + 1] - h),
+            slice(edges[row + 1] - h, edges[row + 1]),
+        )
+        actual[past], forecast[future] = panel[index], forecasts[row]
+        for key, part in _over_history(history).items():
+            found[key][past] = part
+        added = {key: part[row] for key, part in ahead.items()}
+        bare = forecasts[row] - sum(added.values())
+        for key, part in (
+            *_over_horizon(history, bare, max(panel.periods)).items(),
+            *added.items(),
+        ):
+            found[key][future] = part
+    remainder = np.where(np.isnan(forecast), actual, forecast) - sum(found.values())
+    columns = {"y": actual, label: forecast}
+    columns |= {key: part for key, part in found.items() if isinstance(key, str)}
+    for kind, name in inputs:
+        taken = name in (*columns, "unique_id", "ds", "remainder")
+        columns[f"{name} (regressor)" if taken else name or f"{kind}s"] = found[kind, name] + 0.0
+    return {**columns, "remainder": remainder}
+
+
+def _inputs(dataset: Dataset) -> list[Component]:
+    kinds = set(event_kinds(dataset))
+    events = [(kind, "") for kind in ("holiday", "event") if kind in kinds]
+    return [*events, *(("regressor", name) for name in dataset.regressor_names)]
+
+
+def _over_history(history: History) -> dict[str | Component, FloatArray]:
+    level, seasons = history.level, history.seasons_in(slice(len(history.level)))
+    inputs = defaultdict(list)
+    for term, part in history.parts.items():
+        inputs[term.component].append(part)
+    found: dict[Any, FloatArray] = {"trend": history.value(level, [])}
+    found |= history.added(level, [], {name: [part] for name, part in seasons.items()})
+    return found | history.added(level, [*seasons.values()], inputs)
+
+
+def _over_horizon(history: History, bare: FloatArray, period: float) -> dict[str, FloatArray]:
+    """The trend and the seasons of a forecast that is `bare` of holidays, events and regressors.
+
+    Each season has the shape that it had in the history. Its size is the forecast's own, as far as
+    the horizon is long enough to show that, so a flat forecast has no season.
+    """
+    h, last = len(bare), history.level[-1]
+    seasons = {name: [part] for name, part in history.seasons_in(slice(-h, None)).items()}
+    noise = history.posterior.noise * (np.exp(last) if history.logs else 1)
+    level, found = np.full(h, last), {}
+    # A season that multiplies grows with the trend, which the first round finds.
+    for _ in range(2):
+        found = history.added(level, [], seasons)
+        if found:
+            shapes = np.column_stack([*found.values()])
+            rough = np.column_stack([shapes, bare])
+            rough -= _smooth_trend(rough, period)
+            products, doubt = rough.T @ rough, (noise / 4) ** 2 + 1e-12 * (shapes**2).sum() + 1e-300
+            sizes = np.linalg.solve(
+                products[:-1, :-1] + doubt * np.eye(len(found)), products[:-1, -1] + doubt
+            )
+            found = dict(zip(found, (shapes * np.clip(sizes, 0, _MOST_SEASON)).T, strict=True))
+        rest = bare - sum(found.values())
+        trend = _smooth_trend(rest[:, None], period)[:, 0]
+        level = np.log(np.maximum(trend, np.exp(last - 20))) if history.logs else trend
+    return {"trend": trend, **found}
+
+
+def _smooth_trend(table: FloatArray, period: float) -> FloatArray:
+    """The Hodrick-Prescott trend of each column, which lets through cycles of over two periods."""
+    count = len(table)
+    if count < 3 or period < 2:
+        return table.copy()
+    penalty = min((period / np.pi) ** 4, 1e10)
+    bands = np.zeros((3, count))
+    for band, products in enumerate(([1, 4, 1], [-2, -2], [1])):
+        bands[band, : count - band] = penalty * np.convolve(np.ones(count - 2), products)
+    bands[0] += 1
+    return solveh_banded(bands, table, lower=True)

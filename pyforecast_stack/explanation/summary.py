@@ -1,0 +1,38 @@
+"""The effects of many series in a few rows."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+
+def label_effects(table: pd.DataFrame) -> list[str]:
+    """A few words for each row of `effects`, such as "offer: leaflet against none"."""
+
+    def label(kind: str, name: str, value: str, baseline: str) -> str:
+        if kind != "regressor" or value == "per unit":
+            return name if value == "during" else f"{name}, {value}"
+        return name if (value, baseline) == ("1", "0") else f"{name}: {value} against {baseline}"
+
+    return [label(*row) for row in table[["kind", "name", "value", "baseline"]].to_numpy()]
+
+
+def typical_effects(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    """For each ``label``, the ``median``, ``low`` and ``high`` deciles and ``count`` of series.
+
+    Regressors and events come before holidays, and larger effects first. What only a few series
+    show, such as the points of their own curves, is left out.
+    """
+    known = table.assign(label=label_effects(table)).dropna(subset=column)
+    groups = known.groupby("label", sort=False)
+    found = pd.DataFrame(
+        {
+            "median": groups[column].median(),
+            "low": groups[column].quantile(0.1),
+            "high": groups[column].quantile(0.9),
+            "count": groups.size(),
+            "holiday": groups["kind"].first() == "holiday",
+        }
+    )
+    most = found["count"].groupby(groups["name"].first()).transform("max")
+    found = found[2 * found["count"] > most].assign(size=lambda rows: -rows["median"].abs())
+    return found.sort_values(["holiday", "size"]).reset_index().drop(columns=["holiday", "size"])
