@@ -12,7 +12,9 @@ class BuildHook(BuildHookInterface):
         folder = Path(self.root, "r")
         # An editable install reads them in place. The R package is installed by R.
         if version != "editable":
-            for path in [*folder.glob("*.R"), *folder.glob("compiled/*.R")]:
+            for path in sorted(
+                set(folder.rglob("*.R")) - set(folder.glob("pyforecaststack/**/*.R"))
+            ):
                 inside = path.relative_to(self.root).as_posix()
                 build_data["force_include"][str(path)] = f"pyforecast_stack/{inside}"
         # On Linux, rpy2 builds only where R is, and no dependency can be conditional on that. So

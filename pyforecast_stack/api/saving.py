@@ -7,10 +7,12 @@ import os
 import stat
 import zipfile
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from pyforecast_stack.api.contents import from_contents, to_contents
 from pyforecast_stack.api.forecaster import Forecaster
+from pyforecast_stack.api.sizes import check_sizes
 from pyforecast_stack.core.archives import read_entries
 from pyforecast_stack.core.atomic import atomic_path
 from pyforecast_stack.core.errors import ForecastError, InputError
@@ -47,7 +49,9 @@ def read(path: str | os.PathLike[str], custom: Mapping[str, Any], run: Run) -> F
     """What `save` wrote, on `run` with the saved settings and notes."""
     try:
         version, saved = _unpack(path)
-        return from_contents(saved, version, lambda model: rebuild(model, _find_class, custom), run)
+        check_sizes(saved, len(saved["data"]["table"]["values"]))
+        build = partial(rebuild, find_class=_find_class, custom=custom)
+        forecaster = from_contents(saved, version, build, run)
     except ForecastError:
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
@@ -57,6 +61,9 @@ def read(path: str | os.PathLike[str], custom: Mapping[str, Any], run: Run) -> F
             f"{path} is not a saved model, or is cut short or damaged ({error}). "
             "Copy it again, or fit and save the model again."
         ) from None
+    if not custom:  # An error in the user's own code is not the file's fault.
+        forecaster.learned.source = os.fspath(path)
+    return forecaster
 
 
 def _unpack(path: str | os.PathLike[str]) -> tuple[int, Any]:

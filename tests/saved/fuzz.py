@@ -1,7 +1,8 @@
-"""Edit saved models at random, and print each edit that is not survived.
+"""Edit saved models at random, and print each edit with its outcome.
 
-An edit is survived if the model still forecasts, or raises one of the package's errors, within
-caps on memory and time. Run it in a process of its own, since the caps are for good:
+A model must still forecast, or be refused with one of the package's errors, within caps on
+memory and time.
+Run it in a process of its own, since the caps are for good:
 ``python -m tests.saved.fuzz EDITS SEED FILE...``.
 """
 

@@ -43,6 +43,8 @@ class Forest:
         inner = np.flatnonzero(self.state["left"])
         if any((self.state[side][inner] <= inner).any() for side in ("left", "right")):
             raise ValueError("the nodes of a tree are out of order")
+        if self.state["left"].min() < 0 or self.state["roots"].min() < 0:
+            raise ValueError("a node is outside its tree")
 
     def predict(self, X: Any) -> FloatArray:
         state = self.state

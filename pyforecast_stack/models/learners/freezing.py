@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import io
+import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
+from pyforecast_stack.core.archives import read_entries
 from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.trees import State
@@ -25,6 +28,7 @@ _TRUSTED = [
     "sklearn.gaussian_process.kernels.WhiteKernel",
     *(f"sklearn.gaussian_process.kernels.{name}" for name in _KERNELS.split()),
 ]
+_SVM_KERNELS = ("linear", "poly", "rbf", "sigmoid")
 _LINEAR = (
     "ARDRegression BayesianRidge ElasticNet ElasticNetCV HuberRegressor Lars Lasso LassoCV "
     "LassoLars LassoLarsCV LassoLarsIC LinearRegression LinearSVR QuantileRegressor Ridge RidgeCV "
@@ -151,8 +155,31 @@ def _restore(state: State) -> Any:
     import skops.io
 
     try:
-        return skops.io.loads(state["archive"], trusted=_TRUSTED)
+        with zipfile.ZipFile(io.BytesIO(data := state["archive"])) as archive:
+            read_entries(archive, len(data))
+        estimator = skops.io.loads(data, trusted=_TRUSTED)
+        _check_support_vectors(estimator, set())
     except Exception as error:  # A damaged archive may raise anything too.
         raise InputError(
             f"The saved regressor cannot be loaded: {error} Fit and save the model again."
         ) from None
+    return estimator
+
+
+def _check_support_vectors(part: Any, seen: set[int]) -> None:
+    """libsvm reads as many coefficients as there are support vectors, whatever their number."""
+    if id(part) in seen:
+        return
+    seen.add(id(part))
+    if hasattr(part, "_impl") and hasattr(part, "support_"):
+        count = len(part.support_)
+        shapes = (part._dual_coef_.shape, part._intercept_.shape, part._n_support.shape)
+        fits = (
+            shapes == ((1, count), (1,), (2,)) and not part._sparse and part.kernel in _SVM_KERNELS
+        )
+        if not (fits and part.support_vectors_.shape == (count, part.shape_fit_[1])):
+            raise ValueError("its support vectors do not match their coefficients.")
+    inner = getattr(part, "__dict__", part)
+    if isinstance(inner, dict | list | tuple):
+        for item in inner.values() if isinstance(inner, dict) else inner:
+            _check_support_vectors(item, seen)
