@@ -48,7 +48,10 @@ def component_columns(
     """The columns of `components` for the series `indices`, given their regressions."""
     dataset, learned = forecaster.dataset, forecaster.learned
     label, panel, h = learned.models[place].label, dataset.panel, learned.h
-    forecasts = forecaster.predictives(learned.wanted)[place].point(learned.wanted.point)[indices]
+    predictive = forecaster.predictives(learned.wanted)[place]
+    forecasts = own = predictive.point(learned.wanted.point)[indices]
+    if base := getattr(predictive, "base", None):
+        own = base.point(learned.wanted.point)[indices]
     inputs = _inputs(dataset)
     ahead = contributions(forecaster, place, indices, inputs)
     edges = np.append(0, np.cumsum(panel.lengths[indices] + h))
@@ -63,19 +66,22 @@ def component_columns(
         for key, part in _over_history(history).items():
             found[key][past] = part
         added = {key: part[row] for key, part in ahead.items()}
-        bare = forecasts[row] - sum(added.values())
+        bare = own[row] - sum(added.values())
         for key, part in (
             *_over_horizon(history, bare, max(panel.periods)).items(),
             *added.items(),
         ):
             found[key][future] = part
+        if base:
+            found["reconciliation"][future] = forecasts[row] - own[row]
     remainder = np.where(np.isnan(forecast), actual, forecast) - sum(found.values())
     columns = {"y": actual, label: forecast}
+    reconciliation = {"reconciliation": found.pop("reconciliation")} if base else {}
     columns |= {key: part for key, part in found.items() if isinstance(key, str)}
     for kind, name in inputs:
-        taken = name in (*columns, "unique_id", "ds", "remainder")
+        taken = name in (*columns, "unique_id", "ds", *reconciliation, "remainder")
         columns[f"{name} (regressor)" if taken else name or f"{kind}s"] = found[kind, name] + 0.0
-    return {**columns, "remainder": remainder}
+    return {**columns, **reconciliation, "remainder": remainder}
 
 
 def _inputs(dataset: Dataset) -> list[Component]:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.figures import COLOURS, INK, new_figure, new_panels, plain
 from pyforecast_stack.evaluation.cases import bands_of, model_columns
-from pyforecast_stack.intake import to_dataset
+from pyforecast_stack.evaluation.levels import dataset_for
 from pyforecast_stack.tables.frames import to_pandas
 
 MOST_SERIES = 6
@@ -166,7 +166,7 @@ def _histories(
     df: Any, table: pd.DataFrame, ids: Sequence[Any] | None, history: int | None
 ) -> tuple[Figure, list[tuple[Any, Any]]]:
     """A figure of the series' values before their forecasts, and each one's axes with its id."""
-    dataset = to_dataset(df, regressors=())
+    dataset = dataset_for(table, df)
     ids = list(table["unique_id"].unique()[:MOST_SERIES] if ids is None else np.ravel(ids))
     numbers = pd.Index(dataset.ids).get_indexer(ids)
     figure, axes = new_panels(len(ids), 1 if len(ids) < 3 else 2, (2.5, 2.4), margin=(6.0, 0.9))
