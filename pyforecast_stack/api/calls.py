@@ -3,46 +3,16 @@
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, TypedDict, Unpack
+from typing import Any, Unpack
 
+from pyforecast_stack import intake
 from pyforecast_stack.api.fitted import Fitted
 from pyforecast_stack.api.forecaster import Forecaster, Learned
-from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.core.limits import check_horizon
-from pyforecast_stack.core.model import Model
-from pyforecast_stack.evaluation.backtest import Backtest, backtest
+from pyforecast_stack.api.options import Levels, Options, choose_models, choose_wanted, prepare
+from pyforecast_stack.evaluation.backtest import Backtest, Schedule, backtest
 from pyforecast_stack.evaluation.bounds import limits_of
 from pyforecast_stack.evaluation.diagnostics import naming_series, notes_on, warn_about
 from pyforecast_stack.execution.fitting import learn
-from pyforecast_stack.execution.run import Note, Run
-from pyforecast_stack.stacking.names import as_models
-from pyforecast_stack.stacking.predictive import Wanted
-from pyforecast_stack.tables.dataset import Dataset, to_dataset
-from pyforecast_stack.tables.frames import to_pandas
-
-Levels = float | Sequence[float] | None
-
-
-class Options(TypedDict, total=False):
-    """The keywords that `forecast`, `fit` and `cross_validate` share."""
-
-    freq: Any
-    season_length: float | Sequence[float] | None
-    regressors: Sequence[str] | None
-    point: str | None
-    bounds: Sequence[Any] | None
-    seed: int
-    n_jobs: int | None
-    executor: str
-    cache: str | os.PathLike[str] | None
-    progress: bool | None
-    time_limit: float | None
-    fit_timeout: float | None
-    fallback: bool
-    compiled: bool
 
 
 def forecast(
@@ -67,15 +37,36 @@ def forecast(
         A short name, a model, a function of ``(y, h)`` or a statsforecast model.
     level : list of float, optional
         Levels of the intervals, in percent.
+    quantiles : list of float, optional
+        Probabilities, such as 0.5 and 0.95.
     X_df : DataFrame, optional
         ``unique_id``, ``ds`` and the regressors' values over the horizon.
+    point : {"median", "mean"}, optional
+        What the point forecast is. By default, the model's own choice.
+    bounds : pair, optional
+        The lowest and highest possible value: each a number, None, or a column with one value a
+        series. By default a series that never was negative gets no negative forecast, except from
+        a local model such as R's, whose numbers stay as they are.
+    origin : {"value", "row", "table"}, default "value"
+        Forecast after each series' last value, its last row even if blank, or the table's end.
+    outliers : {"discount", "keep"}, optional
+        Whether ``auto`` or a stack discounts odd values. R's baselines never change the data.
     freq : str, optional
         Such as ``"MS"``, ``"weekly"`` or ``"15min"``. Inferred from the dates.
     season_length : float or list of float, optional
         Seasonal periods, which may be fractional. Inferred from the frequency.
     regressors : list of str, optional
         The columns of `df` that are known in advance. By default those of `X_df`; without it,
-        none in `forecast`, and every other numeric column in `fit` and `cross_validate`.
+        none in `forecast`, and every other numeric column in `fit` and `cross_validate`,
+        which then warn.
+    past_regressors : list of str, optional
+        The columns that are known only up to the forecast origin.
+    static : list of str, optional
+        The columns with one value a series, such as its category.
+    country : str, optional
+        Whose public holidays matter: a code such as ``"DE-BY"``, or a column of such codes.
+    events : DataFrame, optional
+        ``event`` and ``ds``, and optionally ``unique_id`` and ``end``.
     seed : int, default 0
     n_jobs : int, optional
         How many cores to use; all by default.
@@ -97,7 +88,8 @@ def forecast(
     Returns
     -------
     DataFrame
-        ``unique_id``, ``ds``, and for each model ``<name>``, ``<name>-lo-80``, ``<name>-hi-80``.
+        ``unique_id``, ``ds``, and for each model ``<name>``, ``<name>-lo-80``, ``<name>-hi-80``
+        and ``<name>-q-95``.
 
     Warns
     -----
@@ -124,8 +116,8 @@ def fit(
 ) -> Fitted:
     """Train models, to forecast from, inspect and save.
 
-    The arguments are those of `forecast`. `level` and `X_df` become the defaults of
-    `Fitted.predict`.
+    The arguments are those of `forecast`. `level`, `quantiles`, `point`, `bounds` and `X_df`
+    become the defaults of `Fitted.predict`.
     """
     forecaster = train(df, h, model, level, X_df, options, quantiles)
     if not forecaster.awaits_regressors:
@@ -142,12 +134,14 @@ def cross_validate(
     *,
     n_windows: int = 1,
     step_size: int | None = None,
+    cutoffs: Any = None,
+    refit: bool | int = True,
     level: Levels = None,
     quantiles: Levels = None,
     X_df: Any = None,
     **options: Unpack[Options],
 ) -> Any:
-    """Backtest models on the last values of every series, refitting them before each window.
+    """Backtest models on the last values of every series, or after given dates.
 
     The other arguments are those of `forecast`. Regressors take their values in each window from
     `df`, so `X_df` serves only to name them.
@@ -158,13 +152,21 @@ def cross_validate(
         How many windows of `h` values there are.
     step_size : int, optional
         Steps between the windows' cutoffs; `h` by default.
+    cutoffs : list of dates, optional
+        The last date of each window's history, the same for all series. It takes the place of
+        `n_windows` and `step_size`.
+    refit : bool or int, default True
+        Whether models are trained before every window, only the first, or every so many. In
+        between they take in the new values as `Fitted.update` does.
 
     Returns
     -------
     DataFrame
         As `forecast`, with ``cutoff`` and the actual ``y``. Missing actuals have no row.
     """
-    done = run_backtest(df, h, model, n_windows, step_size, level, X_df, options, quantiles)
+    done = run_backtest(
+        df, h, model, n_windows, step_size, level, X_df, options, quantiles, cutoffs, refit
+    )
     warn_about(done.run.notes, done.dataset)
     return done.table
 
@@ -179,12 +181,15 @@ def run_backtest(
     X_df: Any,
     options: Options,
     quantiles: Levels = None,
+    cutoffs: Any = None,
+    refit: bool | int = True,
 ) -> Backtest:
     """`cross_validate` without the warning."""
     models, wanted = choose_models(model, options), choose_wanted(level, quantiles, options)
+    schedule = Schedule(n_windows, step_size, cutoffs, refit)
     dataset, run = prepare(df, h, X_df, options)
     with naming_series(dataset):
-        return backtest(dataset, models, h, wanted, n_windows, step_size, run)
+        return backtest(dataset, models, h, wanted, schedule, run)
 
 
 def train(
@@ -199,54 +204,12 @@ def train(
     """`fit` without the local models' last fits, and without the warning."""
     models, wanted = choose_models(model, options), choose_wanted(level, quantiles, options)
     dataset, run = prepare(df, h, X_df, options)
+    dataset.calendar.check_reach(int(dataset.panel.ends.max()), h)
     if X_df is not None:
-        dataset = dataset.with_future(X_df, h)
+        dataset = intake.with_future(dataset, X_df, h)
+        run.notes[:] = dict.fromkeys([*run.notes, *notes_on(dataset)])
     limits_of(dataset, wanted)
     with naming_series(dataset):
         models = tuple(one.resolve(dataset.panel, h, run) for one in models)
         states = [learn(one, dataset.panel, h, run) for one in models]
     return Forecaster(Learned(dataset, int(h), models, states, wanted), run, dataset)
-
-
-def choose_wanted(level: Levels, quantiles: Levels, options: Options) -> Wanted:
-    return Wanted().changed(level, quantiles, options.get("point"), options.get("bounds"))
-
-
-def choose_models(model: Any, options: Options) -> tuple[Model, ...]:
-    """The models, with the call's time limit given to those that take one."""
-    models, limit = as_models(model), options.get("time_limit")
-    if limit is None:
-        return models
-    if not any(hasattr(one, "time_limit") for one in models):
-        raise InputError("`time_limit=` is for the model auto. For others, use `fit_timeout=`.")
-    changes: Any = {"time_limit": limit}
-    return tuple(replace(one, **changes) if hasattr(one, "time_limit") else one for one in models)
-
-
-def prepare(df: Any, h: int, X_df: Any, options: Options) -> tuple[Dataset, Run]:
-    """The checked table, and a run that starts with the notes on it."""
-    if unknown := sorted(set(options) - set(Options.__annotations__)):
-        known = ", ".join(Options.__annotations__)
-        raise TypeError(
-            f"Unexpected keyword {unknown[0]!r}. The keywords are: level, X_df, {known}."
-        )
-    settings: dict[str, Any] = {
-        key: value for key, value in options.items() if key not in ("time_limit", "point", "bounds")
-    }
-    reading = {key: settings.pop(key, None) for key in ("freq", "season_length", "regressors")}
-    run = Run(**settings)
-    check_horizon(h)
-    if reading["regressors"] is None and X_df is not None:
-        reading["offered"] = list(to_pandas(X_df))
-    dataset = to_dataset(df, **reading)
-    check_horizon(h, len(dataset.panel))
-    run.notes += notes_on(dataset)
-    for names, role in (
-        (dataset.regressor_names, "Regressors, taken as known in advance"),
-        (dataset.covariate_names, "Not regressors, as their future values were not given"),
-    ):
-        if names:
-            run.notes.append(
-                Note(-1, "", 0, "regressors", f"{role}: {', '.join(map(str, names))}.")
-            )
-    return dataset, run

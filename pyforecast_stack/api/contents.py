@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from pyforecast_stack.api.forecaster import Forecaster, Learned
-from pyforecast_stack.core.limits import check_horizon
+from pyforecast_stack.core.limits import MAX_SPAN, check_horizon
 from pyforecast_stack.core.parameters import describe
 from pyforecast_stack.execution.estimates import pack, unpack
 from pyforecast_stack.execution.run import Note, Run
@@ -71,12 +71,19 @@ def from_contents(
     if len(learned.states) != len(learned.models):
         raise ValueError("it has not one state for each model")
     run = replace(run, **{name: saved["settings"][name] for name in _SETTINGS})
-    run.notes += [Note(*note) for note in saved["notes"]]
+    run.notes += [_read_note(Note(*note), count) for note in saved["notes"]]
     estimates = {
         label: {key: unpack(packed, h, count) for key, packed in found.items()}
         for label, found in saved["estimates"].items()
     }
     return Forecaster(learned, run, dataset, estimates)
+
+
+def _read_note(note: Note, count: int) -> Note:
+    typed = list(map(type, note)) == [int, str, int, str, str]
+    if not (typed and -1 <= note.series < count and 0 <= note.held_out <= MAX_SPAN):
+        raise ValueError("a note does not match its series")
+    return note
 
 
 def _write_dataset(dataset: Dataset) -> dict[str, Any]:

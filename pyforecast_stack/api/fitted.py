@@ -7,11 +7,11 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pyforecast_stack.api import saving
+from pyforecast_stack.api import saving, totals
 from pyforecast_stack.api.forecaster import Forecaster
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Table
-from pyforecast_stack.evaluation.diagnostics import diagnostics_table, warn_about
+from pyforecast_stack.evaluation.diagnostics import diagnostics_table, notes_on, warn_about
 from pyforecast_stack.execution.run import Run
 
 
@@ -46,6 +46,7 @@ class Fitted:
         point: str | None = None,
         bounds: Sequence[Any] | None = None,
         X_df: Any = None,
+        events: Any = None,
         members: bool = False,
     ) -> Any:
         """Forecast `h` steps.
@@ -53,20 +54,104 @@ class Fitted:
         Parameters
         ----------
         df : DataFrame, optional
-            Newer history, which may have other series. Weights and global models stay as they
-            were learned; local models are fitted to it.
+            Another whole history, which may have other series. Weights and global models stay as
+            they were learned; local models are fitted to it. For new rows alone, see `update`.
         level, quantiles, point, bounds : optional
             As for `forecast`. By default, those given to `fit`.
         X_df : DataFrame, optional
-            The regressors' values over the horizon.
+            The regressors' values over the horizon. Nothing is fitted again for another plan.
+        events : DataFrame, optional
+            Another table of events, past and future, in place of the one given to `fit`.
         members : bool
             Add a column ``<stack>/<member>`` for each member of a stack.
         """
         wanted = self._forecaster.learned.wanted.changed(level, quantiles, point, bounds)
         fitted = self if df is None else self.with_history(df)
-        table = fitted._forecaster.with_future(X_df).predict(wanted, members)
+        table = fitted._forecaster.with_future(X_df, events).predict(wanted, members)
         fitted._warn()
         return table
+
+    def simulate(
+        self,
+        n_paths: int = 1000,
+        *,
+        bounds: Sequence[Any] | None = None,
+        X_df: Any = None,
+        events: Any = None,
+        seed: int | None = None,
+    ) -> Any:
+        """Draw possible futures, whose steps and series move together as their errors do.
+
+        `seed` is by default the one given to `fit`. The other keywords are those of `predict`.
+
+        Returns
+        -------
+        DataFrame
+            ``unique_id``, ``ds``, ``sample_id`` and a column for each model. Paths of different
+            series with the same ``sample_id`` belong to the same future.
+        """
+        forecaster = self._forecaster.with_future(X_df, events)
+        seed = forecaster.run.seed if seed is None else Run(seed=seed).seed
+        wanted = forecaster.learned.wanted.changed(bounds=bounds)
+        table = totals.simulate(forecaster, wanted, n_paths, seed)
+        self._warn()
+        return table
+
+    def totals(
+        self,
+        every: int | str | None = None,
+        *,
+        level: float | Sequence[float] | None = None,
+        quantiles: float | Sequence[float] | None = None,
+        point: str | None = None,
+        bounds: Sequence[Any] | None = None,
+        X_df: Any = None,
+        events: Any = None,
+    ) -> Any:
+        """Forecast sums over the horizon, with intervals that allow for errors that last.
+
+        The keywords are those of `predict`.
+
+        Parameters
+        ----------
+        every : int or str, optional
+            A number of steps, or a period of the calendar such as ``"QS"`` or ``"yearly"``. A
+            period that has begun includes its actual values so far. By default, the whole horizon.
+
+        Returns
+        -------
+        DataFrame
+            ``unique_id``, the period's ``ds``, its last step ``end``, and the columns of
+            `predict`. With `every`, ``complete`` is False where the horizon ends before the period
+            does. For the calendar's periods, ``actual`` is the part that has happened.
+        """
+        wanted = self._forecaster.learned.wanted.changed(level, quantiles, point, bounds)
+        table = totals.totals(self._forecaster.with_future(X_df, events), wanted, every)
+        self._warn()
+        return table
+
+    def update(self, df: Any, *, X_df: Any = None, events: Any = None) -> Fitted:
+        """A `Fitted` that forecasts from after these rows, with all that this one learned.
+
+        Nothing is trained, and local models keep their parameters. Only a new series is fitted,
+        and so is a model that keeps none, as `diagnostics` then says. This object is unchanged.
+
+        Parameters
+        ----------
+        df : DataFrame
+            Rows that continue series, correct earlier values, or make up new series.
+        X_df : DataFrame, optional
+            The regressors' values over the new horizon. They may instead be given to `predict`.
+        events : DataFrame, optional
+            Another table of events, past and future, in place of the one given to `fit`.
+        """
+        forecaster = self._forecaster.updated(df, X_df, events)
+        if not forecaster.awaits_regressors:
+            forecaster.predictives(forecaster.learned.wanted)
+        fitted = Fitted(forecaster)
+        fitted._warned = set(notes_on(self._dataset))
+        fitted._warn()
+        return fitted
 
     def with_history(self, df: Any) -> Fitted:
         """The same learned parts on newer data, to `predict` from and to ask for diagnostics."""

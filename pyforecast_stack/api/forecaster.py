@@ -2,25 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property, partial, wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.core.model import Forecasts, Model, Request, Table
+from pyforecast_stack import intake
+from pyforecast_stack.api.slips import notes_on_lost_history
+from pyforecast_stack.core.errors import InputError, blaming_file
+from pyforecast_stack.core.model import Forecasts, LocalModel, Model, Request, Series, Table
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.evaluation.bounds import limits_of
 from pyforecast_stack.evaluation.diagnostics import naming_series, notes_on
 from pyforecast_stack.execution import fitting
-from pyforecast_stack.execution.estimates import Estimates, adds_to, merged
+from pyforecast_stack.execution.estimates import Estimates, adds_to, merged, model_key, renumbered
+from pyforecast_stack.execution.inputs import Inputs
 from pyforecast_stack.execution.run import Note, Run
 from pyforecast_stack.stacking.assessment import assess
 from pyforecast_stack.stacking.predictive import Predictive, Wanted
 from pyforecast_stack.tables.dataset import Dataset
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 @dataclass(eq=False)
@@ -35,6 +42,19 @@ class Learned:
     assessments: dict[str, State] = field(default_factory=dict)
     #: False for a model saved by 0.2.0, which goes on giving its point forecasts.
     floors_point: bool = True
+    #: The file that it was loaded from.
+    source: str | None = None
+
+
+def blames_file(method: Callable[Concatenate[Any, P], T]) -> Callable[Concatenate[Any, P], T]:
+    """Report a crash in a function of a `Forecaster` as damage to the file that it came from."""
+
+    @wraps(method)
+    def guarded(forecaster: Forecaster, /, *args: P.args, **keywords: P.kwargs) -> T:
+        with blaming_file(forecaster.learned.source):
+            return method(forecaster, *args, **keywords)
+
+    return guarded
 
 
 @dataclass(eq=False)
@@ -61,22 +81,36 @@ class Forecaster:
 
     def with_history(self, df: Any) -> Forecaster:
         """The same learned parts on other data, to which local models are fitted again."""
-        return self._on(self.learned.dataset.like(df), {})
+        dataset = intake.like(self.learned.dataset, df)
+        newer = self._on(dataset, {})
+        newer.run.notes += notes_on_lost_history(self.dataset, dataset)
+        return newer
 
-    def with_future(self, X_df: Any) -> Forecaster:
-        """The same with other future values of the regressors, and with a run of its own.
+    def updated(self, df: Any, X_df: Any = None, events: Any = None) -> Forecaster:
+        """The same learned parts and local parameters, with these rows added to the data."""
+        dataset = self._planned(intake.append(self.dataset, df), X_df, events)
+        limits_of(dataset, self.learned.wanted)
+        if not self._has_fits:
+            self.fit_history()
+        numbers = dataset.numbers_of(self.dataset.ids)
+        return self._on(
+            dataset, {label: renumbered(one, numbers) for label, one in self.estimates.items()}
+        )
+
+    def with_future(self, X_df: Any, events: Any = None) -> Forecaster:
+        """The same with another plan for the regressors or the events, and a run of its own.
 
         Only the latest is kept, so that a server can try any number of plans.
         """
-        if X_df is None:
+        if X_df is None and events is None:
             return self
-        dataset = self.dataset.with_future(X_df, self.learned.h)
+        dataset = self._planned(self.dataset, X_df, events)
         for known in filter(None, (self, self._plan)):
-            future = known.dataset.panel.future_regressors
-            if future is not None and np.array_equal(future, dataset.panel.future_regressors):
+            if known.dataset.panel.fingerprint == dataset.panel.fingerprint:
                 return known
         self._plan = Forecaster(self.learned, self.run.branch(), dataset, self.estimates)
         self._plan._assessing = self._assessing
+        self._plan.run.notes += notes_on(dataset)
         return self._plan
 
     @property
@@ -95,6 +129,7 @@ class Forecaster:
             for model, raw in zip(learned.models, self._forecast(panel, requests), strict=True)
         ]
 
+    @blames_file
     def predict(self, wanted: Wanted | None = None, members: bool = False) -> Any:
         """The table of forecasts."""
         wanted, h, panel = wanted or self.learned.wanted, self.learned.h, self.dataset.panel
@@ -120,20 +155,42 @@ class Forecaster:
         if self._fits is None:
             models, asked = self.learned.models, self.learned.wanted.request
             requests = [replace(asked(model, self.learned.h), fitted=True) for model in models]
-            found = zip(models, self._forecast(self._any_future(), requests), strict=True)
+            found = zip(models, self._forecast(self.any_future(), requests), strict=True)
             self._fits = _with_members({model.label: one for model, one in found})
         return self._fits
 
     @cached_property
+    @blames_file
     def tables(self) -> dict[str, Table]:
         """What the models learned, by name."""
-        models, panel = self.learned.models, self._any_future()
+        models, panel = self.learned.models, self.any_future()
         return {
             name if len(models) == 1 else f"{model.label}.{name}": table
             for model, state in zip(models, self.learned.states, strict=True)
-            for name, table in fitting.explain(model, state, panel, self.run).items()
+            for name, table in fitting.explain(model, state, panel, self.applying(model)).items()
         }
 
+    def applying(self, model: Model) -> Run:
+        """The run on which the model's local fits apply their estimates, to ask it for more."""
+        return self.run.applying(self.estimates.get(model.label))
+
+    def local_series(self) -> Iterator[tuple[str, LocalModel, int, Series]]:
+        """The column, model, number and `Series` of each local fit, those of members too.
+
+        A series has the parameters of its fit, if that kept any.
+        """
+        learned, run, panel = self.learned, self.run, self.any_future().filled
+        if not self._has_fits:
+            self.fit_history()
+        for top, trained in zip(learned.models, learned.states, strict=True):
+            for label, model in _local_models(top.label, top, trained):
+                inputs = Inputs(model, panel, learned.h, run.seed, run.compiled)
+                found = self.estimates[top.label].get(model_key(model, panel.periods), {})
+                for number in range(len(panel)):
+                    applied = inputs.to_apply(number, found[number]) if number in found else None
+                    yield label, model, number, applied or inputs.to_fit(number)[0]
+
+    @blames_file
     def assessment(self, model: Model) -> State:
         """What `assess` finds in the training data."""
         learned = self.learned
@@ -143,6 +200,7 @@ class Forecaster:
             learned.assessments[model.label] = found
         return learned.assessments[model.label]
 
+    @blames_file
     def leaderboard(self) -> pd.DataFrame:
         """All models' leaderboards as one, best first."""
         boards = [self.assessment(model)["leaderboard"] for model in self.learned.models]
@@ -152,13 +210,21 @@ class Forecaster:
             )
         return pd.concat(map(pd.DataFrame, boards)).drop_duplicates().sort_values("mase")
 
+    @property
+    def _has_fits(self) -> bool:
+        return all(model.label in self.estimates for model in self.learned.models)
+
+    def _planned(self, dataset: Dataset, X_df: Any, events: Any) -> Dataset:
+        dataset = dataset if events is None else intake.replace_events(dataset, events)
+        return dataset if X_df is None else intake.with_future(dataset, X_df, self.learned.h)
+
     def _on(self, dataset: Dataset, estimates: dict[str, Estimates]) -> Forecaster:
-        known = pd.Index(self.learned.dataset.ids).get_indexer(dataset.ids).astype(np.int64)
-        dataset = replace(dataset, panel=replace(dataset.panel, trained_as=known))
+        dataset.calendar.check_reach(int(dataset.panel.ends.max()), self.learned.h)
         run = replace(self.run)
         run.notes += notes_on(dataset)
         return Forecaster(self.learned, run, dataset, estimates)
 
+    @blames_file
     def _forecast(self, panel: Panel, requests: list[Request]) -> list[Forecasts]:
         learned, estimates = self.learned, self.estimates
         jobs = [
@@ -170,18 +236,27 @@ class Forecaster:
         self.run.notes[:] = dict.fromkeys(self.run.notes)
         for model, one in zip(learned.models, found, strict=True):
             # Keeping the same object lets `fitting` see that it has made these forecasts before.
-            known = estimates.get(model.label, {})
-            if adds_to(known, one.estimates):
+            known = estimates.setdefault(model.label, one.estimates)
+            if known is not one.estimates and adds_to(known, one.estimates):
                 estimates[model.label] = merged([known, one.estimates])
         return found
 
-    def _any_future(self) -> Panel:
+    def any_future(self) -> Panel:
         """The panel, with its last regressors held where their future does not matter."""
         panel = self.dataset.panel
         if panel.regressors is None or panel.future_regressors is not None:
             return panel
         last = panel.regressors[panel.offsets[1:] - 1, None]
         return replace(panel, future_regressors=np.repeat(last, self.learned.h, axis=1))
+
+
+def _local_models(label: str, model: Model, state: State) -> Iterator[tuple[str, LocalModel]]:
+    if not fitting.is_trained(state):
+        return
+    if isinstance(model, LocalModel):
+        yield label, model.settle(state)
+    for member, own in zip(getattr(model, "members", ()), state.get("members", ()), strict=False):
+        yield from _local_models(f"{label}/{member.label}", member, own)
 
 
 def _with_members(found: dict[str, Forecasts]) -> dict[str, Forecasts]:

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from pyforecast_stack.api.calls import Options, choose_models, prepare
+from pyforecast_stack.api.options import Options, choose_models, prepare
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Model
 from pyforecast_stack.evaluation.diagnostics import naming_series, warn_about

@@ -15,13 +15,19 @@ def limits_of(dataset: Dataset, wanted: Wanted) -> Limits | None:
         return None
     panel, found = dataset.panel, []
     for bound, sign in zip(wanted.bounds, (-1, 1), strict=True):
-        limits = np.full(len(panel), np.nan if bound is None else bound)
+        if isinstance(bound, str) and bound not in dataset.attributes:
+            raise InputError(
+                f"`bounds=` names the column {bound!r}, which the model was fitted without. "
+                "Give a number, or fit it again with these bounds."
+            )
+        given = dataset.numeric_attribute(bound) if isinstance(bound, str) else bound
+        limits = np.full(len(panel), np.nan if given is None else given)
         limits = np.where(np.isnan(limits), sign * np.inf, limits)
         beyond = sign * panel.values > np.repeat(sign * limits, panel.lengths)
         if beyond.any():
             row = int(beyond.argmax())
             series = int(np.searchsorted(panel.offsets, row, side="right")) - 1
-            date = dataset.calendar.spell(panel.positions[row], dataset.anchors[series])
+            date = dataset.spell(series, panel.positions[row])
             raise InputError(
                 f"Series '{dataset.ids[series]}' has {panel.values[row]:.15g} at {date}, which is "
                 f"{'above' if sign > 0 else 'below'} its bound of {limits[series]:.15g}. "

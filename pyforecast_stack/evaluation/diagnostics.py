@@ -16,13 +16,15 @@ from pyforecast_stack.tables.dataset import Dataset
 
 #: Kinds of note that record an ordinary choice, and raise no warning.
 _INFORMATION = frozenset(
-    {"assumed", "chosen", "engine", "no season", "refit", "regressors", "season"}
+    {"assumed", "chosen", "engine", "no season", "fitted", "regressors", "season"}
 )
 _PHRASES = {
     "crash": "fell back after a worker died",
     "fallback": "fell back after a failed fit",
     "gap": "had gaps filled",
     "r_warning": "drew a warning from R",
+    "refit": "had to be fitted again",
+    "replaced": "had their history replaced by far less",
     "repair": "needed a setting changed",
     "rescaled": "rescaled for R",
     "screened": "had an exploding member screened out",

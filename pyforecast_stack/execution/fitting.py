@@ -105,6 +105,11 @@ def explain(model: Model, state: State, panel: Panel, run: Run) -> dict[str, Tab
     return {} if _FAILED in state else model.explain(state, _as_taken(model, panel), run)
 
 
+def is_trained(state: State) -> bool:
+    """False if `learn` failed, so that the model falls back."""
+    return _FAILED not in state
+
+
 def _as_taken(model: Model, panel: Panel) -> Panel:
     return panel if model.takes_gaps else panel.filled
 

@@ -141,7 +141,7 @@ class _Batch:
                 series, source = applied, estimate
             else:
                 cause = "it keeps no parameters for it" if estimate else "it had no earlier fit"
-                run.note(model.label, panel, index, "refit", f"Fitted to this series, as {cause}.")
+                run.note(model.label, panel, index, "fitted", f"Fitted to this series, as {cause}.")
         key, place = _key(output.cache_key, series), _Place(output, index, source)
         fit = _recall(key, request, run)
         if isinstance(fit, Failure) or (fit and fit.serves(request)):

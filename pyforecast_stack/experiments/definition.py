@@ -20,7 +20,8 @@ from pyforecast_stack.experiments.building import check_names, refuse_unknown
 from pyforecast_stack.experiments.scoring import check_metrics
 from pyforecast_stack.files.options import ReadOptions
 from pyforecast_stack.files.reading import read_series
-from pyforecast_stack.tables.dataset import Dataset, to_dataset
+from pyforecast_stack.intake import to_dataset
+from pyforecast_stack.tables.dataset import Dataset
 
 _KEYS = ["folder", "keep", "exclude_runs", "data", "backtest", "model", "exclude", "search"]
 _DATA = ["path", "season_length", "covariates", *(field.name for field in fields(ReadOptions))]

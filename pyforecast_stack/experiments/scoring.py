@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.evaluation.scores import METRICS, score
+from pyforecast_stack.evaluation.scores import METRICS, QUANTILE_METRICS, score
 from pyforecast_stack.tables.dataset import Dataset
 from pyforecast_stack.tables.frames import to_pandas
 
@@ -21,7 +21,7 @@ def all_scores(
 ) -> dict[str, float | None]:
     """Every metric, or None where it is undefined."""
     names = [one for one in METRICS if intervals or one not in _OF_INTERVALS]
-    table = to_pandas(score(forecasts, dataset, names))
+    table = to_pandas(score(forecasts, dataset, names + list(QUANTILE_METRICS) * intervals))
     found = dict(zip(table["metric"], table[label], strict=True))
     return {name: float(one) if math.isfinite(one) else None for name, one in found.items()}
 
@@ -29,14 +29,16 @@ def all_scores(
 def check_metrics(metrics: Sequence[Any], levels: tuple[float, ...]) -> list[str]:
     """The metrics as runs store them. An interval's has its level: ``msis-80``."""
     known = {name: [name] for name in METRICS}
+    known |= {name: [name] for name in QUANTILE_METRICS if levels}
     for name in _OF_INTERVALS:
         known[name] = [f"{name}-{level:g}" for level in levels]
         known |= {one: [one] for one in known[name]}
     names = [str(name).lower() for name in metrics]
     if not (names and all(known.get(name) for name in names)):
         raise InputError(
-            f"The metrics {names} cannot all be scored. Choose from {', '.join(METRICS)}; "
-            "the last two need a level."
+            f"The metrics {names} cannot all be scored. Choose from "
+            f"{', '.join([*METRICS, *QUANTILE_METRICS])}. "
+            f"Of these, {', '.join([*_OF_INTERVALS, *QUANTILE_METRICS])} need a level."
         )
     return list(dict.fromkeys(one for name in names for one in known[name]))
 
@@ -47,4 +49,6 @@ def loss(metric: str, value: float | None) -> float:
         return math.inf
     if metric.startswith("coverage-"):
         return abs(value - float(metric.partition("-")[2]) / 100)
+    if metric == "bias":
+        return abs(value)
     return -value if metric == "r2" else value

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 from pyforecast_stack.core.errors import FitError
 from pyforecast_stack.core.model import Model
-from pyforecast_stack.evaluation.backtest import backtest
+from pyforecast_stack.evaluation.backtest import Schedule, backtest
 from pyforecast_stack.evaluation.cases import to_cases
 from pyforecast_stack.evaluation.diagnostics import (
     diagnostics_table,
@@ -103,7 +103,7 @@ def _backtest(trial: Trial) -> Outcome:
     run.notes += notes_on(dataset)
     with naming_series(dataset):
         done = backtest(
-            dataset, [model], plan.h, Wanted(plan.level), plan.all_windows, plan.step, run
+            dataset, [model], plan.h, Wanted(plan.level), Schedule(plan.all_windows, plan.step), run
         )
     for line in summarise(run.notes, dataset):
         _say(line)

@@ -191,7 +191,7 @@ def _factor_loadings(shocks: FloatArray) -> FloatArray:
         """The mean variance of a series, less that of the first factors."""
         return max(float(values[taken:].sum()), 1e-9) / (count - taken) * window / (window - taken)
 
-    # Marchenko and Pastur's edge. It is far off for the last few of a small number of series.
+    # The edge of Marchenko and Pastur's law.
     edge = _FACTOR_MARGIN * (1 + np.sqrt(count / window)) ** 2
     while factors < min(_MOST_FACTORS, count - 1, window // 4):
         if values[factors] < edge * noise(factors):
@@ -201,9 +201,9 @@ def _factor_loadings(shocks: FloatArray) -> FloatArray:
     loadings = unit @ vectors[:, :factors] * signal
     own = np.sqrt(np.maximum(1 - np.square(loadings).sum(axis=1), 0)) * (seen > 0)
     # A correlation too weak for a factor still dominates the sum of thousands of series.
-    left = np.square(unit.sum(axis=0) @ vectors[:, factors:]).sum()
+    left = np.square(unit.sum(axis=0)).sum() - np.square(loadings.sum(axis=0)).sum()
     chance = np.square(own).sum()
-    if factors < count / 2 and left > chance * (1 + 2 * np.sqrt(2 / window)):
-        shared = min((left - chance) / (own.sum() ** 2 + 1e-300), 1.0)
+    if left > chance * (1 + 2 * np.sqrt(2 / window)):
+        shared = min((left - chance) / (own.sum() ** 2 - chance + 1e-12), 1.0)
         loadings = np.column_stack([loadings, own * np.sqrt(shared)])
     return loadings / np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True) + 1e-9, 1)

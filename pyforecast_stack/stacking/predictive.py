@@ -247,7 +247,7 @@ def _check_bounds(bounds: Any) -> tuple[float | str | None, float | str | None]:
     if valid != [True, True]:
         raise InputError(
             f"`bounds=` is {bounds!r}. Give the lowest and the highest possible value, each a "
-            "number, None or the name of a column, such as `bounds=(0, 100)`."
+            "number, None or the name of a column, such as 0 and 100."
         )
     low, high = (one if one is None or isinstance(one, str) else float(one) for one in pair)
     if isinstance(low, float) and isinstance(high, float) and low > high:
