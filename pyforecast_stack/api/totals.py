@@ -184,7 +184,7 @@ def _parse_period(every: Any, step: Frequency) -> tuple[Frequency, int]:
     """The period, and how many months after January or days after Monday one begins."""
     text = str(getattr(every, "freqstr", every))
     try:
-        period = parse_frequency(text)
+        period = parse_frequency(text + "-SUN" * text.endswith("W"))  # As pandas reads it.
     except InputError:
         raise InputError(
             f"`every=` is {every!r}. Give a number of steps, or a period such as 'QS' or 'yearly'."
@@ -193,6 +193,8 @@ def _parse_period(every: Any, step: Frequency) -> tuple[Frequency, int]:
         raise InputError(
             f"`every=` is {text!r}, but the data has no dates. Give a number of steps."
         )
+    if period.unit not in ("month", "day", "microsecond"):
+        raise InputError(f"`every=` is {text!r}. Give hours, days, weeks, months or longer.")
     if period.length < step.length:
         raise InputError(
             f"`every=` is {text!r}, which is shorter than a step of the {step} data. "
