@@ -1,8 +1,14 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+# fev reads even local files through Hugging Face's `datasets`, which must not go online.
+os.environ |= {"HF_HUB_OFFLINE": "1", "HF_DATASETS_OFFLINE": "1", "HF_HUB_DISABLE_TELEMETRY": "1"}
+_HF_HOME = tempfile.TemporaryDirectory(prefix="pyforecast-stack-tests-")
+os.environ["HF_HOME"] = _HF_HOME.name
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40)
 settings.load_profile("seeded")
