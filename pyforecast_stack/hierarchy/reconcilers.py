@@ -100,10 +100,16 @@ def within_bounds(
     for step in np.flatnonzero(outside.any(axis=0)) if upper else ():
         wanted = free = bottom[:, step]
         side = np.zeros(len(wanted))
-        for _ in range(_MOST_ROUNDS):
-            held = np.clip(free, low, high)
-            if np.array_equal(side, side := np.sign(held - free)):
+        for turn in range(_MOST_ROUNDS):
+            # 1 for a series held at its lower bound, and -1 at its upper. Going from one straight
+            # to the other, or changing many at once, can go round in circles.
+            pushed = np.sign(np.clip(free, low, high) - free)
+            pushed[(pushed * side < 0) & (low < high)] = 0
+            changed = np.flatnonzero(pushed != side)[: None if turn < _MOST_ROUNDS / 2 else 1]
+            if not len(changed):
                 break
+            side[changed] = pushed[changed]
+            held = np.where(side > 0, low, high)
             solve = _solver(sums, variances[:upper], np.where(side, 0.0, variances[upper:]))
             multipliers = solve(sums @ np.where(side, wanted - held, 0.0))
             free = wanted + variances[upper:] * (sums.T @ multipliers)

@@ -129,7 +129,9 @@ class Structure:
     def sum(self, bottom: NDArray[Any], series: slice = slice(None)) -> NDArray[Any]:
         """The values of all series, or of some, from those of the bottom along the first axis."""
         matrix = self.matrix if series == slice(None) else self.matrix[series]
-        return (matrix @ bottom.reshape(len(bottom), -1)).reshape(-1, *bottom.shape[1:])
+        return (matrix @ bottom.reshape(len(bottom), -1)).reshape(
+            matrix.shape[0], *bottom.shape[1:]
+        )
 
     def take(self, series: IntArray) -> Structure:
         """The structure of these series, in rising order, which include all the sums above them."""
