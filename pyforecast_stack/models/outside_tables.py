@@ -86,7 +86,8 @@ class Tables:
             table = table.reset_index()
         if not set(_KEYS) <= set(table) or table.duplicated(_KEYS).any():
             raise ValueError(
-                f"a table of {', '.join(map(str, table))}. Return one row for each unique_id and ds."
+                f"a table of {', '.join(map(str, table))}. "
+                "Return one row for each unique_id and ds."
             )
         wanted = pd.MultiIndex.from_arrays(list(self._keys(self.h, self.following).values()))
         table = table.set_index(_KEYS).select_dtypes("number")
@@ -125,10 +126,11 @@ class Tables:
 
 
 def _frequency(times: Any) -> str | None:
-    dates = pd.DatetimeIndex(times)
-    freq = pd.infer_freq(dates) if dates.is_unique else None
-    regular = freq and (pd.date_range(dates[0], periods=len(dates), freq=freq) == dates).all()
-    return freq if regular else None
+    dates = pd.DatetimeIndex(times, freq="infer")
+    if dates.freq is None:
+        return None
+    regular = (pd.date_range(dates[0], periods=len(dates), freq=dates.freq) == dates).all()
+    return dates.freqstr if regular else None
 
 
 def _numbered(name: str, values: FloatArray) -> dict[str, FloatArray]:
