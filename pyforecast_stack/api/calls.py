@@ -5,14 +5,21 @@ from __future__ import annotations
 import math
 from typing import Any, Unpack
 
-from pyforecast_stack import intake
 from pyforecast_stack.api.fitted import Fitted
 from pyforecast_stack.api.forecaster import Forecaster, Learned
-from pyforecast_stack.api.options import Levels, Options, choose_models, choose_wanted, prepare
+from pyforecast_stack.api.options import (
+    Levels,
+    Options,
+    choose_method,
+    choose_models,
+    choose_wanted,
+    prepare,
+)
 from pyforecast_stack.evaluation.backtest import Backtest, Schedule, backtest
 from pyforecast_stack.evaluation.bounds import limits_of
 from pyforecast_stack.evaluation.diagnostics import naming_series, notes_on, warn_about
 from pyforecast_stack.execution.fitting import learn
+from pyforecast_stack.hierarchy.dataset import with_future
 
 
 def forecast(
@@ -67,6 +74,11 @@ def forecast(
         Whose public holidays matter: a code such as ``"DE-BY"``, or a column of such codes.
     events : DataFrame, optional
         ``event`` and ``ds``, and optionally ``unique_id`` and ``end``.
+    hierarchy : str or list of lists, optional
+        Levels whose sums are forecast too, and made to add up: ``"region/store * category"``, or
+        ``[[], ["region"], ["region", "store"]]``.
+    reconcile : {"auto", "bottom_up", "top_down", "ols", "wls", "mint"}
+        How the forecasts of a hierarchy are made to add up.
     seed : int, default 0
     n_jobs : int, optional
         How many cores to use; all by default.
@@ -122,6 +134,8 @@ def fit(
     forecaster = train(df, h, model, level, X_df, options, quantiles)
     if not forecaster.awaits_regressors:
         forecaster.fit_history()
+    if options.get("hierarchy") is not None:
+        forecaster.assess_all()
     forecaster.run.deadline = math.inf
     warn_about(forecaster.run.notes, forecaster.dataset)
     return Fitted(forecaster, warned=True)
@@ -186,10 +200,10 @@ def run_backtest(
 ) -> Backtest:
     """`cross_validate` without the warning."""
     models, wanted = choose_models(model, options), choose_wanted(level, quantiles, options)
-    schedule = Schedule(n_windows, step_size, cutoffs, refit)
+    schedule, method = Schedule(n_windows, step_size, cutoffs, refit), choose_method(options)
     dataset, run = prepare(df, h, X_df, options)
     with naming_series(dataset):
-        return backtest(dataset, models, h, wanted, schedule, run)
+        return backtest(dataset, models, h, wanted, schedule, run, method)
 
 
 def train(
@@ -203,13 +217,13 @@ def train(
 ) -> Forecaster:
     """`fit` without the local models' last fits, and without the warning."""
     models, wanted = choose_models(model, options), choose_wanted(level, quantiles, options)
-    dataset, run = prepare(df, h, X_df, options)
+    method, (dataset, run) = choose_method(options), prepare(df, h, X_df, options)
     dataset.calendar.check_reach(int(dataset.panel.ends.max()), h)
     if X_df is not None:
-        dataset = intake.with_future(dataset, X_df, h)
+        dataset = with_future(dataset, X_df, h)
         run.notes[:] = dict.fromkeys([*run.notes, *notes_on(dataset)])
     limits_of(dataset, wanted)
     with naming_series(dataset):
         models = tuple(one.resolve(dataset.panel, h, run) for one in models)
         states = [learn(one, dataset.panel, h, run) for one in models]
-    return Forecaster(Learned(dataset, int(h), models, states, wanted), run, dataset)
+    return Forecaster(Learned(dataset, int(h), models, states, wanted, method), run, dataset)

@@ -11,6 +11,8 @@ from pyforecast_stack.core.limits import MAX_SPAN, check_horizon
 from pyforecast_stack.core.parameters import describe
 from pyforecast_stack.execution.estimates import pack, unpack
 from pyforecast_stack.execution.run import Note, Run
+from pyforecast_stack.hierarchy.dataset import dataset_from_state
+from pyforecast_stack.hierarchy.reconciled import check_method
 from pyforecast_stack.stacking.assessment import is_validated
 from pyforecast_stack.stacking.names import as_models
 from pyforecast_stack.stacking.predictive import Wanted
@@ -18,7 +20,14 @@ from pyforecast_stack.tables.dataset import Dataset
 
 _SETTINGS = ("seed", "fit_timeout", "fallback", "compiled")
 #: What a file of format 1 means by lacking these keys.
-_FORMAT_1 = {"quantiles": (), "point": None, "bounds": None, "floors_point": False, "estimates": {}}
+_FORMAT_1 = {
+    "quantiles": (),
+    "point": None,
+    "bounds": None,
+    "floors_point": False,
+    "estimates": {},
+    "reconcile": "auto",
+}
 
 
 def to_contents(forecaster: Forecaster) -> dict[str, Any]:
@@ -31,6 +40,7 @@ def to_contents(forecaster: Forecaster) -> dict[str, Any]:
     return {
         "h": learned.h,
         **vars(learned.wanted),
+        "reconcile": learned.reconcile,
         "floors_point": learned.floors_point,
         "models": [describe(model) for model in learned.models],
         "states": learned.states,
@@ -65,6 +75,7 @@ def from_contents(
         models=as_models([build(model) for model in saved["models"]]),
         states=saved["states"],
         wanted=Wanted().changed(*(saved[name] for name in vars(Wanted()))),
+        reconcile=check_method(saved["reconcile"], hierarchy=""),
         assessments=saved["assessments"],
         floors_point=bool(saved["floors_point"]),
     )
@@ -91,5 +102,5 @@ def _write_dataset(dataset: Dataset) -> dict[str, Any]:
 
 
 def _read_dataset(saved: dict[str, Any]) -> Dataset:
-    dataset = Dataset.from_state(saved["table"])
+    dataset = dataset_from_state(saved["table"])
     return replace(dataset, panel=replace(dataset.panel, trained_as=saved["trained_as"]))

@@ -9,6 +9,7 @@ from typing import Any
 
 from pyforecast_stack.api import saving, totals
 from pyforecast_stack.api.forecaster import Forecaster
+from pyforecast_stack.api.summary import summarise
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Table
 from pyforecast_stack.evaluation.diagnostics import diagnostics_table, notes_on, warn_about
@@ -21,10 +22,13 @@ class Fitted:
     def __init__(self, forecaster: Forecaster, warned: bool = False) -> None:
         self._forecaster, self._dataset = forecaster, forecaster.dataset
         self._warned = set(forecaster.notes if warned else ())
+        self._effects: Any = None
 
     def __repr__(self) -> str:
-        size = f"{len(self._dataset.panel)} series, {self._dataset.frequency}"
-        return f"Fitted({self.model!r}; {size}, h={self.h})"
+        return summarise(self._forecaster).as_text()
+
+    def _repr_html_(self) -> str:
+        return summarise(self._forecaster).as_html()
 
     @property
     def h(self) -> int:
@@ -190,17 +194,52 @@ class Fitted:
         found = {label: one.fitted for label, one in fits.items() if one.fitted is not None}
         return self._dataset.history({"y": self._dataset.panel.values.copy(), **found})
 
+    def components(self, ids: Any = None, *, X_df: Any = None, model: str | None = None) -> Any:
+        """The history and the forecast, split into trend, seasons, events and regressors.
+
+        Parameters
+        ----------
+        ids : id or list of ids, optional
+            The series to explain; by default all.
+        X_df : DataFrame, optional
+            As for `predict`.
+        model : str, optional
+            The column of the model whose forecast is split; by default the first.
+        """
+        from pyforecast_stack.explanation.components import components
+
+        return components(self._forecaster.with_future(X_df), ids, model)
+
+    @property
+    def effects(self) -> Any:
+        """How each series has moved with each regressor, holiday and event, with intervals.
+
+        These are associations in the history, not proof of cause.
+        """
+        from pyforecast_stack.explanation.effects import effects
+
+        if self._effects is None:
+            self._effects = effects(self._forecaster)
+        return copy.copy(self._effects)
+
+    @property
+    def anomalies(self) -> Any:
+        """The odd values of the history, each with its expected value and what was done with it."""
+        from pyforecast_stack.explanation.anomalies import anomalies
+
+        return anomalies(self._forecaster)
+
     @property
     def tables(self) -> list[str]:
         """The names that `table` takes."""
-        return list(self._forecaster.tables)
+        return [*self._forecaster.tables, *self._forecaster.level_names]
 
     def table(self, name: str) -> Any:
         """Something that a model learned, such as ``"weights"`` or ``"clusters"``.
 
         With several models, or for a member's table, it is ``"<model>.<name>"``.
         """
-        tables = self._forecaster.tables
+        tables = self.tables
         matches = [key for key in tables if key == name] or [
             key for key in tables if key.endswith(f".{name}")
         ]
@@ -208,7 +247,11 @@ class Fitted:
             known = ", ".join(matches or tables) or "none"
             cause = "Several models have a table" if matches else "This model has no table"
             raise InputError(f"{cause} {name!r}. The names that table() takes are: {known}.")
-        return self._frame(tables[matches[0]])
+        forecaster = self._forecaster
+        found = (
+            forecaster.level_tables() if matches[0] in forecaster.level_names else forecaster.tables
+        )
+        return self._frame(found[matches[0]])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the models and their history to a file that `load` reads. It holds no code."""

@@ -22,6 +22,8 @@ from pyforecast_stack.execution import fitting
 from pyforecast_stack.execution.estimates import Estimates, adds_to, merged, model_key, renumbered
 from pyforecast_stack.execution.inputs import Inputs
 from pyforecast_stack.execution.run import Note, Run
+from pyforecast_stack.hierarchy.dataset import Hierarchical, on_bottom, with_future
+from pyforecast_stack.hierarchy.reconciled import Reconciled, reconcile, request_for
 from pyforecast_stack.stacking.assessment import assess
 from pyforecast_stack.stacking.predictive import Predictive, Wanted
 from pyforecast_stack.tables.dataset import Dataset
@@ -39,6 +41,7 @@ class Learned:
     models: tuple[Model, ...]
     states: list[State]
     wanted: Wanted = field(default_factory=Wanted)
+    reconcile: str = "auto"
     assessments: dict[str, State] = field(default_factory=dict)
     #: False for a model saved by 0.2.0, which goes on giving its point forecasts.
     floors_point: bool = True
@@ -81,16 +84,16 @@ class Forecaster:
 
     def with_history(self, df: Any) -> Forecaster:
         """The same learned parts on other data, to which local models are fitted again."""
-        dataset = intake.like(self.learned.dataset, df)
+        dataset = on_bottom(self.learned.dataset, intake.like, df)
         newer = self._on(dataset, {})
         newer.run.notes += notes_on_lost_history(self.dataset, dataset)
         return newer
 
     def updated(self, df: Any, X_df: Any = None, events: Any = None) -> Forecaster:
         """The same learned parts and local parameters, with these rows added to the data."""
-        dataset = self._planned(intake.append(self.dataset, df), X_df, events)
+        dataset = self._planned(on_bottom(self.dataset, intake.append, df), X_df, events)
         limits_of(dataset, self.learned.wanted)
-        if not self._has_fits:
+        if not self.has_fits:
             self.fit_history()
         numbers = dataset.numbers_of(self.dataset.ids)
         return self._on(
@@ -118,16 +121,18 @@ class Forecaster:
         """The distinct notes of its run, and of the latest plan for the regressors."""
         return list(dict.fromkeys([*self.run.notes, *(self._plan.run.notes if self._plan else ())]))
 
-    def predictives(self, wanted: Wanted, whole: bool = False) -> list[Predictive]:
+    def predictives(
+        self, wanted: Wanted, whole: bool = False, panel: Panel | None = None
+    ) -> list[Predictive]:
         """Each model's finished forecasts, with `whole` distributions if paths are to be drawn."""
-        learned, panel, limits = self.learned, self.dataset.panel, limits_of(self.dataset, wanted)
-        requests = [wanted.request(model, learned.h, whole) for model in learned.models]
-        return [
-            Predictive(
-                model, raw, panel, partial(self.assessment, model), limits, learned.floors_point
-            )
-            for model, raw in zip(learned.models, self._forecast(panel, requests), strict=True)
-        ]
+        learned, dataset, found = self.learned, self.dataset, []
+        panel, limits = panel or dataset.panel, limits_of(dataset, wanted)
+        raws = self._forecast(panel, self._requests(wanted, whole))
+        for model, raw in zip(learned.models, raws, strict=True):
+            assessment = partial(self.assessment, model)
+            base = Predictive(model, raw, panel, assessment, limits, learned.floors_point)
+            found.append(reconcile(base, dataset, learned.reconcile, self.run))
+        return found
 
     @blames_file
     def predict(self, wanted: Wanted | None = None, members: bool = False) -> Any:
@@ -153,8 +158,8 @@ class Forecaster:
     def fit_history(self) -> dict[str, Forecasts]:
         """Every model's and member's fit to the whole history."""
         if self._fits is None:
-            models, asked = self.learned.models, self.learned.wanted.request
-            requests = [replace(asked(model, self.learned.h), fitted=True) for model in models]
+            models = self.learned.models
+            requests = [replace(one, fitted=True) for one in self._requests(self.learned.wanted)]
             found = zip(models, self._forecast(self.any_future(), requests), strict=True)
             self._fits = _with_members({model.label: one for model, one in found})
         return self._fits
@@ -170,6 +175,21 @@ class Forecaster:
             for name, table in fitting.explain(model, state, panel, self.applying(model)).items()
         }
 
+    @blames_file
+    def level_tables(self) -> dict[str, Table]:
+        """For a hierarchy, each level's errors before and after reconciling, named as `tables`."""
+        found = self.predictives(self.learned.wanted, panel=self.any_future())
+        return {
+            name: one.accuracy()
+            for name, one in zip(self.level_names, found, strict=False)
+            if isinstance(one, Reconciled)
+        }
+
+    @property
+    def level_names(self) -> list[str]:
+        models = self.learned.models if isinstance(self.dataset, Hierarchical) else ()
+        return ["levels" if len(models) == 1 else f"{model.label}.levels" for model in models]
+
     def applying(self, model: Model) -> Run:
         """The run on which the model's local fits apply their estimates, to ask it for more."""
         return self.run.applying(self.estimates.get(model.label))
@@ -180,7 +200,7 @@ class Forecaster:
         A series has the parameters of its fit, if that kept any.
         """
         learned, run, panel = self.learned, self.run, self.any_future().filled
-        if not self._has_fits:
+        if not self.has_fits:
             self.fit_history()
         for top, trained in zip(learned.models, learned.states, strict=True):
             for label, model in _local_models(top.label, top, trained):
@@ -200,10 +220,13 @@ class Forecaster:
             learned.assessments[model.label] = found
         return learned.assessments[model.label]
 
+    def assess_all(self) -> list[State]:
+        return [self.assessment(model) for model in self.learned.models]
+
     @blames_file
     def leaderboard(self) -> pd.DataFrame:
         """All models' leaderboards as one, best first."""
-        boards = [self.assessment(model)["leaderboard"] for model in self.learned.models]
+        boards = [found["leaderboard"] for found in self.assess_all()]
         if not boards[0]:
             raise InputError(
                 f"No series is long enough to hold out {self.learned.h} steps. Lower `h=`."
@@ -211,12 +234,19 @@ class Forecaster:
         return pd.concat(map(pd.DataFrame, boards)).drop_duplicates().sort_values("mase")
 
     @property
-    def _has_fits(self) -> bool:
+    def has_fits(self) -> bool:
         return all(model.label in self.estimates for model in self.learned.models)
 
+    def _requests(self, wanted: Wanted, whole: bool = False) -> list[Request]:
+        dataset, learned = self.dataset, self.learned
+        return [
+            request_for(dataset, learned.reconcile, wanted, model, learned.h, whole)
+            for model in learned.models
+        ]
+
     def _planned(self, dataset: Dataset, X_df: Any, events: Any) -> Dataset:
-        dataset = dataset if events is None else intake.replace_events(dataset, events)
-        return dataset if X_df is None else intake.with_future(dataset, X_df, self.learned.h)
+        dataset = dataset if events is None else on_bottom(dataset, intake.replace_events, events)
+        return dataset if X_df is None else with_future(dataset, X_df, self.learned.h)
 
     def _on(self, dataset: Dataset, estimates: dict[str, Estimates]) -> Forecaster:
         dataset.calendar.check_reach(int(dataset.panel.ends.max()), self.learned.h)

@@ -13,6 +13,9 @@ from pyforecast_stack.core.limits import check_horizon
 from pyforecast_stack.core.model import Model
 from pyforecast_stack.evaluation.diagnostics import notes_on
 from pyforecast_stack.execution.run import Run
+from pyforecast_stack.hierarchy.dataset import aggregate
+from pyforecast_stack.hierarchy.reconciled import check_method
+from pyforecast_stack.hierarchy.structure import columns_of, parse_levels
 from pyforecast_stack.intake import to_dataset
 from pyforecast_stack.stacking.names import as_models
 from pyforecast_stack.stacking.predictive import Wanted
@@ -36,6 +39,8 @@ class _Reading(TypedDict, total=False):
 class Options(_Reading, total=False):
     """The keywords that `forecast`, `fit` and `cross_validate` share."""
 
+    hierarchy: str | Sequence[Sequence[str]] | None
+    reconcile: str | None
     point: str | None
     bounds: Sequence[Any] | None
     outliers: str | None
@@ -52,6 +57,11 @@ class Options(_Reading, total=False):
 
 def choose_wanted(level: Levels, quantiles: Levels, options: Options) -> Wanted:
     return Wanted().changed(level, quantiles, options.get("point"), options.get("bounds"))
+
+
+def choose_method(options: Options) -> str:
+    """How to reconcile."""
+    return check_method(options.get("reconcile"), options.get("hierarchy"))
 
 
 def choose_models(model: Any, options: Options) -> tuple[Model, ...]:
@@ -90,10 +100,11 @@ def prepare(df: Any, h: int, X_df: Any, options: Options) -> tuple[Dataset, Run]
     if reading["regressors"] is None and X_df is not None:
         reading["offered"] = list(to_pandas(X_df))
     bounds = choose_wanted(None, None, options).bounds or ()
-    dataset = to_dataset(
-        df, attributes=[one for one in bounds if isinstance(one, str)], h=h, **reading
-    )
+    levels = None if given.get("hierarchy") is None else parse_levels(given["hierarchy"])
+    columns = [one for one in bounds if isinstance(one, str)]
+    bottom = to_dataset(df, levels=columns_of(levels or ()), attributes=columns, h=h, **reading)
+    dataset = aggregate(bottom, levels)
     check_horizon(h, len(dataset.panel))
     run.notes += notes_on(dataset)
-    run.notes += notes_on_regressors(dataset, reading["regressors"] is not None or X_df is not None)
+    run.notes += notes_on_regressors(bottom, reading["regressors"] is not None or X_df is not None)
     return dataset, run

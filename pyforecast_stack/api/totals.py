@@ -14,7 +14,7 @@ from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.core.calendar import MONDAY
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.frequency import DAY, Frequency, first_days, months_of, parse_frequency
-from pyforecast_stack.stacking.paths import sample_paths
+from pyforecast_stack.hierarchy.reconciled import paths_of
 from pyforecast_stack.stacking.predictive import Predictive, Wanted, lay_out
 from pyforecast_stack.tables.dataset import Dataset
 
@@ -57,7 +57,7 @@ def simulate(forecaster: Forecaster, wanted: Wanted, n_paths: Any, seed: int) ->
     columns = {}
     for predictive in forecaster.predictives(Wanted(bounds=wanted.bounds), whole=True):
         values = np.empty((count, n_paths, h))
-        for series, paths in sample_paths(predictive, n_paths, seed):
+        for series, paths in paths_of(predictive, n_paths, seed):
             values[series] = paths.transpose(0, 2, 1)
         columns[predictive.model.label] = values.ravel()
     numbers = np.repeat(dataset.panel.numbers, n_paths * h)
@@ -134,7 +134,7 @@ def _sums(predictive: Predictive, edges: IntArray, wanted: Wanted, seed: int) ->
     if len(shares):
         tail = min(shares.min(), 1 - shares.max())
         count = np.clip(round(_PATHS_IN_A_TAIL / tail), _PATHS_FOR_TOTALS, _MOST_PATHS_FOR_TOTALS)
-        for series, paths in sample_paths(predictive, int(count), seed, jointly=False):
+        for series, paths in paths_of(predictive, int(count), seed, jointly=False):
             sums = np.sort(_summed(paths, edges[series]), axis=2)
             quantiles[series] = sums[:, :, (shares * sums.shape[2]).round(6).astype(np.int64)]
         if (alone := np.diff(edges) == 1).any():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from numbers import Integral
@@ -21,8 +21,10 @@ from pyforecast_stack.evaluation.bounds import limits_of
 from pyforecast_stack.execution.estimates import Estimates, merged
 from pyforecast_stack.execution.fitting import Job, learn, predict_all
 from pyforecast_stack.execution.run import Run
+from pyforecast_stack.hierarchy.dataset import Hierarchical
+from pyforecast_stack.hierarchy.reconciled import reconcile, request_for
 from pyforecast_stack.stacking.assessment import assess
-from pyforecast_stack.stacking.predictive import Limits, Predictive, Wanted
+from pyforecast_stack.stacking.predictive import Predictive, Wanted
 from pyforecast_stack.tables.dataset import Dataset
 
 
@@ -48,8 +50,17 @@ class Schedule:
     def windows(self, dataset: Dataset, h: int, run: Run) -> list[Window]:
         """The earliest first."""
         if self.cutoffs is None:
-            return folds.last_windows(dataset.panel, h, self.n_windows, self.step_size, run)
-        return folds.windows_after(dataset, h, self.cutoffs, run)
+            windows = folds.last_windows(dataset.panel, h, self.n_windows, self.step_size, run)
+        else:
+            windows = folds.windows_after(dataset, h, self.cutoffs, run)
+        if not isinstance(dataset, Hierarchical):
+            return windows
+        if (left := windows[-1].history.held_out) < h:
+            raise InputError(
+                f"The last cutoff leaves {left} of the {h} steps, and a hierarchy needs them all. "
+                "Give earlier `cutoffs=`, or lower `h=`."
+            )
+        return [dataset.window(window.history.held_out, h) for window in windows]
 
 
 class Trained(NamedTuple):
@@ -108,9 +119,18 @@ class _Training:
 
 
 def backtest(
-    dataset: Dataset, models: Sequence[Model], h: int, wanted: Wanted, schedule: Schedule, run: Run
+    dataset: Dataset,
+    models: Sequence[Model],
+    h: int,
+    wanted: Wanted,
+    schedule: Schedule,
+    run: Run,
+    method: str = "auto",
 ) -> Backtest:
-    """Forecast each window from what was known before it, beside what happened."""
+    """Forecast each window from what was known before it, beside what happened.
+
+    `method` says how to reconcile a hierarchy.
+    """
     panel, limits, windows = (
         dataset.panel,
         limits_of(dataset, wanted),
@@ -131,8 +151,11 @@ def backtest(
     firsts = np.cumsum([0, *(len(window.indices) for window in windows)])
     columns: dict[str, FloatArray] = {}
     latest = {}
-    for training, number, rows, job, raw in _forecast(trainings, windows, h, wanted, run):
-        for name, column in _finished(training, job.panel, raw, limits).columns(wanted).items():
+    ask = partial(request_for, dataset, method, wanted, h=h)
+    for training, number, rows, job, raw in _forecast(trainings, windows, ask, run):
+        own = limits and (limits[0][job.panel.numbers], limits[1][job.panel.numbers])
+        base = Predictive(job.model, raw, job.panel, training.assessment, own)
+        for name, column in reconcile(base, dataset, method, run).columns(wanted).items():
             if name not in columns:
                 columns[name] = np.empty((firsts[-1], h))
             columns[name][firsts[number] + rows] = column.reshape(-1, h)
@@ -175,14 +198,13 @@ def _plan(
 
 
 def _forecast(
-    trainings: list[_Training], windows: list[Window], h: int, wanted: Wanted, run: Run
+    trainings: list[_Training], windows: list[Window], ask: Callable[[Model], Request], run: Run
 ) -> Iterator[tuple[_Training, int, IntArray, Job, Forecasts]]:
     """Each training's first window in one batch, then each one's second, and so on."""
     for turn in range(max(len(one.windows) for one in trainings)):
         parts = [
-            (one, number, rows, Job(one.model, one.state, history, request, one.estimates))
+            (one, number, rows, Job(one.model, one.state, history, ask(one.model), one.estimates))
             for one in trainings
-            for request in [wanted.request(one.model, h)]
             for number in one.windows[turn : turn + 1]
             for rows, history in one.parts(windows[number])
         ]
@@ -190,13 +212,6 @@ def _forecast(
             if len(part[0].windows) > 1:
                 part[0].estimates = merged([part[0].estimates or {}, raw.estimates])
             yield *part, raw
-
-
-def _finished(
-    training: _Training, history: Panel, raw: Forecasts, limits: Limits | None
-) -> Predictive:
-    own = limits and (limits[0][history.numbers], limits[1][history.numbers])
-    return Predictive(training.model, raw, history, training.assessment, own)
 
 
 def _learns_as_it_forecasts(model: Model) -> bool:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.hierarchy.dataset import Hierarchical
 from pyforecast_stack.stacking.predictive import Limits, Wanted
 from pyforecast_stack.tables.dataset import Dataset
 
@@ -13,8 +16,16 @@ def limits_of(dataset: Dataset, wanted: Wanted) -> Limits | None:
     """Each series' bounds, or None if none were given. A blank in a column is no bound."""
     if wanted.bounds is None:
         return None
+    if isinstance(dataset, Hierarchical):
+        low, high = _limits(dataset.bottom, wanted.bounds)
+        free = np.full(dataset.structure.n_upper, np.inf)  # Reconciling sums the bounds upward.
+        return np.append(-free, low), np.append(free, high)
+    return _limits(dataset, wanted.bounds)
+
+
+def _limits(dataset: Dataset, bounds: Sequence[float | str | None]) -> Limits:
     panel, found = dataset.panel, []
-    for bound, sign in zip(wanted.bounds, (-1, 1), strict=True):
+    for bound, sign in zip(bounds, (-1, 1), strict=True):
         if isinstance(bound, str) and bound not in dataset.attributes:
             raise InputError(
                 f"`bounds=` names the column {bound!r}, which the model was fitted without. "

@@ -29,6 +29,7 @@ _PHRASES = {
     "rescaled": "rescaled for R",
     "screened": "had an exploding member screened out",
     "short": "too short for a validation window",
+    "slow": "were fitted by stock R, which is slower",
     "timeout": "fell back at the time limit",
     "unsuitable": "may be badly forecast",
 }
