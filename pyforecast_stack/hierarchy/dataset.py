@@ -75,8 +75,10 @@ class Hierarchical(Dataset):
 
     def window(self, held_out: int, h: int) -> Window:
         """Every series that had begun by the cutoff, with sums that know nothing after it."""
-        indices = np.flatnonzero(self.panel.lengths > held_out)
-        history, actuals = self.panel.take(indices).split(held_out, h)
+        indices, beyond = np.flatnonzero(self.panel.lengths > held_out), max(h - held_out, 0)
+        blanks = np.full(len(indices), np.nan)
+        padded = sums.extended(self.panel.take(indices), self.panel.ends[0] + beyond, blanks)
+        history, actuals = replace(padded, held_out=-beyond).split(held_out + beyond, h)
         structure, stops = self.part(history)
         bottom = history.take(np.arange(structure.n_upper, len(history)))
         # Until a series is known to have stopped, its zeros are values that have not come in.

@@ -14,6 +14,7 @@ from pyforecast_stack.core.distribution import Distribution
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.metrics import average, naive_errors, ratio
 from pyforecast_stack.core.model import LocalModel, Model, Request, Table
+from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.hierarchy import reconcilers
 from pyforecast_stack.hierarchy.blend import PRIOR, Blend, level_errors
@@ -59,13 +60,26 @@ def request_for(
     return replace(Wanted().request(model, h, whole=True), fitted=method in _FROM_RESIDUALS)
 
 
-def reconcile(base: Predictive, dataset: Dataset, method: str, run: Run) -> Predictive:
-    """The forecasts of `dataset` or of a window of it, reconciled if it has a hierarchy."""
+def reconcile(
+    base: Predictive, dataset: Dataset, method: str, run: Run, assessed: Panel
+) -> Predictive:
+    """The forecasts of `dataset` or of a window of it, reconciled if it has a hierarchy.
+
+    `assessed` is the panel that the model was trained on, and that its assessment is of.
+    """
     if not isinstance(dataset, Hierarchical):
         return base
     structure, stops = dataset.part(base.panel)
     given = {field.name: getattr(base, field.name) for field in fields(Predictive) if field.init}
-    return Reconciled(**given, base=base, structure=structure, stops=stops, method=method, run=run)
+    return Reconciled(
+        **given,
+        base=base,
+        structure=structure,
+        stops=stops,
+        method=method,
+        run=run,
+        assessed=assessed.numbers,
+    )
 
 
 def paths_of(
@@ -91,6 +105,8 @@ class Reconciled(Predictive):
         Each series' forecast on its own.
     stops
         As in `Hierarchical`.
+    assessed
+        The numbers of the series that the assessment is of.
     """
 
     base: Predictive
@@ -98,6 +114,7 @@ class Reconciled(Predictive):
     stops: IntArray
     method: str
     run: Run
+    assessed: IntArray
 
     def point(self, kind: str | None = None) -> FloatArray:
         return super().point(kind) if kind == "median" else self.means
@@ -188,11 +205,10 @@ class Reconciled(Predictive):
         if found.get("errors") is None:
             return np.empty((count, 0, h))
         windows = np.unique(found["windows"], return_inverse=True)[1]
-        known = self.panel.trained_as is not None
-        identities = self.panel.identities if known else np.arange(count)
-        size = max(int(found["series"].max()), int(identities.max())) + 2
+        identities = self.panel.identities
+        size = max(int(self.assessed.max()), int(identities.max())) + 2
         errors = np.full((size, windows.max() + 1, h), np.nan)
-        errors[found["series"], windows] = found["errors"]
+        errors[self.assessed[found["series"]], windows] = found.get("mean_errors", found["errors"])
         errors = errors[identities, : max(2, _MOST_ERRORS // (len(PRIOR) * count * h))]
         return np.where(self._stopped[:, None, None], 0.0, errors)
 
