@@ -42,7 +42,7 @@ baseline_dhr <- function(y, h, level, xreg, newxreg, fit, ..., k) {
   k <- remembered("pairs", length(k), k)
   if (any(k > 0)) {
     xreg <- cbind(forecast::fourier(y, K = k), xreg)
-    newxreg <- cbind(forecast::fourier(y, K = k, h = h), newxreg)
+    newxreg <- baseline_state$newxreg <- cbind(forecast::fourier(y, K = k, h = h), newxreg)
   }
   result <- baseline_arima(y, h, level, xreg, newxreg, fit, seasonal = FALSE, ...)
   result$method <- paste0(result$method, ", K = ", paste(k, collapse = ", "))

@@ -1,6 +1,6 @@
 # Between Python's arrays and the baselines' ts and forecast objects.
 
-# What the present baseline is given or has learned: `applying`, `parameters`, `model`, `remarks`.
+# What the present baseline was given and has learned; see forecast_baseline().
 baseline_state <- new.env()
 
 as_series <- function(values, periods, start = 1) {
@@ -33,17 +33,20 @@ forecast_baseline <- function(method, values, periods, h, level, regressors, see
   y <- as_series(values, periods, start)
   xreg <- newxreg <- NULL
   if (!is.null(regressors)) {
-    colnames(regressors) <- if (length(labels)) labels else paste0("x", seq_len(ncol(regressors)))
+    if (!length(labels)) labels <- paste0("x", seq_len(ncol(regressors)))
+    # forecast tells its own terms by their names.
+    colnames(regressors) <- make.unique(c("drift", "intercept", labels))[-(1:2)]
     xreg <- regressors[seq_along(y), , drop = FALSE]
     newxreg <- regressors[-seq_along(y), , drop = FALSE]
   }
   applying <- !is.null(parameters)
-  start <- list(applying = applying, parameters = parameters, model = NULL, remarks = NULL)
-  list2env(start, baseline_state)
+  list2env(envir = baseline_state, list(
+    applying = applying, parameters = parameters, model = NULL, newxreg = newxreg, remarks = NULL
+  ))
   if (applying && !is.null(settings[["lambda"]])) settings$lambda <- kept("lambda", 0:1)
   fit <- if (applying) apply_parameters else function(...) estimate(compiled, ...)
-  # forecast takes levels for fractions unless one of them is above 1.
-  level <- unique(c(if (length(level) && max(level) <= 1) 80, level))
+  # forecast takes levels for fractions unless one is above 1, and its thetaf() needs them in order.
+  level <- sort(unique(c(level, if (length(level) && max(level) <= 1) 80)))
   set.seed(seed)
   # Passed as symbols, because forecast deparses its arguments to name the series.
   shared <- alist(y = y, h = h, level = level, xreg = xreg, newxreg = newxreg, fit = fit)

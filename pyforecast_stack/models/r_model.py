@@ -109,7 +109,10 @@ class RModel(LocalModel):
     def call_r(
         self, function: str, series: Series, h: int, levels: tuple[float, ...], **more: Any
     ) -> Outcome:
-        """Apply the series' parameters, or else fit, in `function`, which wraps the baseline."""
+        """Apply the series' parameters, or else fit, in `function`, which wraps the baseline.
+
+        With ``labelled=True``, it is also given the regressors' `labels` and the `rescaling`.
+        """
         notes: Notes = []
         arguments = more | {"method": self.name, "h": h, "level": levels}
         if series.parameters is not None:
@@ -150,7 +153,10 @@ class RModel(LocalModel):
         parameters: State | None = None,
     ) -> tuple[Any, Notes]:
         """R's answer, and the changes that `r_settings` made."""
-        series = repairs.applied_to(series)
+        series, arguments = repairs.applied_to(series), dict(arguments)
+        if arguments.pop("labelled", False):
+            arguments["labels"] = series.regressor_names or None
+            arguments["rescaling"] = (repairs.shift, repairs.scale, *filter(None, repairs.columns))
         changes: Notes = []
         reply = session.call(
             function,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,14 @@ class Repairs(NamedTuple):
             assert series.regressors is not None
             regressors = (series.regressors * self.columns)[:, np.flatnonzero(self.columns)]
         values = (series.values - self.shift) / self.scale
-        return replace(series, values=values, periods=self.periods, regressors=regressors)
+        names = tuple(compress(series.regressor_names, self.columns))
+        return replace(
+            series,
+            values=values,
+            periods=self.periods,
+            regressors=regressors,
+            regressor_names=names,
+        )
 
     def changes_from(self, first: Repairs, series: Series, cause: str) -> Notes:
         """A note on each repair that goes beyond `first`."""

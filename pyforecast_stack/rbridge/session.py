@@ -36,7 +36,8 @@ def call(function: str, /, **arguments: Any) -> Reply:
     """Call a function of the ``r`` folder, with every argument passed by name.
 
     Numbers, strings, None, sequences, arrays and mappings cross in both directions. R's vectors
-    come back as arrays, its strings as lists, and its named lists as dictionaries.
+    come back as arrays, its strings as lists, its raw vectors as bytes, and its named lists as
+    dictionaries.
 
     Raises
     ------
@@ -124,6 +125,8 @@ def _from_r(value: Any) -> Any:
     if isinstance(value, r.FloatSexpVector | r.IntSexpVector | r.BoolSexpVector):
         # rpy2's memoryview() loses a reference to None each time, which ends Python 3.11 in time.
         return np.array(value) if len(value) else np.empty(0)
+    if isinstance(value, r.ByteSexpVector):
+        return np.array(value, dtype=np.uint8).tobytes()
     if isinstance(value, r.StrSexpVector):
         return [text if isinstance(text, str) else None for text in value]
     if isinstance(value, r.ListSexpVector):

@@ -71,8 +71,13 @@ statistic_names <- function() c("n", "sigma2", "loglik", "aic", "aicc", "bic")
 # With NaN for those that the model lacks.
 fit_statistics <- function(model, n) {
   first <- function(...) c(..., NaN)[[1]]
+  variance <- first(
+    model[["sigma2"]], model[["variance"]], model[["var.pred"]],
+    # Theta's variance has this name in forecast 8.
+    model[["sigma"]], if (inherits(model, "nnetar")) mean(model$residuals^2, na.rm = TRUE)
+  )
   c(
-    n, first(model[["sigma2"]], model[["variance"]], model[["var.pred"]], model[["sigma"]]),
+    n, variance,
     first(model[["loglik"]], -0.5 * model[["likelihood"]]),
     first(if (!inherits(model, "ar")) model[["aic"]], model[["AIC"]]),
     first(model[["aicc"]]), first(model[["bic"]])
