@@ -51,7 +51,8 @@ class Hierarchical(Dataset):
     def table(
         self, numbers: IntArray, times: Mapping[str, IntArray], columns: Mapping[str, Any]
     ) -> Any:
-        return self._with_labels(super().table(numbers, times, columns), np.asarray(numbers))
+        numbers = np.asarray(numbers, dtype=np.int64)
+        return self._with_labels(super().table(numbers, times, columns), numbers)
 
     def history(self, columns: Mapping[str, Any]) -> Any:
         numbers = np.repeat(self.panel.numbers, self.panel.lengths)

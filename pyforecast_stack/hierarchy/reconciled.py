@@ -61,11 +61,11 @@ def request_for(
 
 
 def reconcile(
-    base: Predictive, dataset: Dataset, method: str, run: Run, assessed: Panel
+    base: Predictive, dataset: Dataset, method: str, run: Run, assessed: Panel | None = None
 ) -> Predictive:
     """The forecasts of `dataset` or of a window of it, reconciled if it has a hierarchy.
 
-    `assessed` is the panel that the model was trained on, and that its assessment is of.
+    `assessed` is the panel that the model was trained on, if that is a part of a dataset.
     """
     if not isinstance(dataset, Hierarchical):
         return base
@@ -78,7 +78,7 @@ def reconcile(
         stops=stops,
         method=method,
         run=run,
-        assessed=assessed.numbers,
+        assessed=assessed,
     )
 
 
@@ -106,7 +106,7 @@ class Reconciled(Predictive):
     stops
         As in `Hierarchical`.
     assessed
-        The numbers of the series that the assessment is of.
+        As in `reconcile`.
     """
 
     base: Predictive
@@ -114,7 +114,7 @@ class Reconciled(Predictive):
     stops: IntArray
     method: str
     run: Run
-    assessed: IntArray
+    assessed: Panel | None
 
     def point(self, kind: str | None = None) -> FloatArray:
         return super().point(kind) if kind == "median" else self.means
@@ -206,9 +206,10 @@ class Reconciled(Predictive):
             return np.empty((count, 0, h))
         windows = np.unique(found["windows"], return_inverse=True)[1]
         identities = self.panel.identities
-        size = max(int(self.assessed.max()), int(identities.max())) + 2
+        known = found["series"] if self.assessed is None else self.assessed.numbers[found["series"]]
+        size = max(int(known.max()), int(identities.max())) + 2
         errors = np.full((size, windows.max() + 1, h), np.nan)
-        errors[self.assessed[found["series"]], windows] = found.get("mean_errors", found["errors"])
+        errors[known, windows] = found.get("mean_errors", found["errors"])
         errors = errors[identities, : max(2, _MOST_ERRORS // (len(PRIOR) * count * h))]
         return np.where(self._stopped[:, None, None], 0.0, errors)
 
