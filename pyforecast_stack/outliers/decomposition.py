@@ -9,15 +9,17 @@ import numpy as np
 from pyforecast_stack.core.arrays import BoolArray, FloatArray
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.outliers.effects import regression_effects
-from pyforecast_stack.outliers.layout import owners, totals
-from pyforecast_stack.outliers.medians import other_cycles, quantiles, running_median
+from pyforecast_stack.outliers.layout import owners, steps_a_year, totals
+from pyforecast_stack.outliers.medians import deviations, other_cycles, quantiles, running_median
 
-# The median, and the upper quintile, of the size of a standard normal value.
-_MEDIAN_SIZE, _UPPER_SIZE = 0.6745, 1.2816
+# The median size of a standard normal value.
+_MEDIAN_SIZE = 0.6745
 # A season is the median of this many other cycles, which survives a slump over two of them.
 _CYCLES = 6
 # The local noise is the median over this many differences, and that of a phase over this many.
 _NOISE_WIDTH, _NOISE_CYCLES = 25, 12
+# From this period up, a season has a smooth outline as well as detail.
+_OUTLINED = 12
 # The lag up to which the level's variance grows at its short-run rate.
 SHORT_LAG = 4
 # A regressor's effect is taken to vary by this share of itself from one time to the next.
@@ -33,8 +35,8 @@ class Parts(NamedTuple):
     ----------
     known
         The drift, effects and seasons of every value.
-    last_season
-        The part of that which is due to the longest period.
+    season
+        The part of that which is due to the seasons.
     deviation
         The standard deviation of the difference between each value's rest and the one before.
     doubt
@@ -45,17 +47,21 @@ class Parts(NamedTuple):
     """
 
     known: FloatArray
-    last_season: FloatArray
+    season: FloatArray
     deviation: FloatArray
     doubt: FloatArray
     walk: FloatArray
     far_walk: FloatArray
 
 
-def decompose(panel: Panel, values: FloatArray, floor: FloatArray, judged: BoolArray) -> Parts:
+def decompose(
+    panel: Panel, values: FloatArray, floor: FloatArray, judged: BoolArray, guess: FloatArray
+) -> Parts:
     """Decompose `values`, which are NaN wherever they should be ignored.
 
     `floor` is the least deviation of each value, and `judged` marks the series that matter.
+    `guess` is an earlier estimate of the seasons, without which ignoring the peaks of a strong
+    season would lower its level.
     """
     offsets, series = panel.offsets, owners(panel)
     periods = [period for period in panel.periods if 2 <= period < panel.lengths.max()]
@@ -67,32 +73,37 @@ def decompose(panel: Panel, values: FloatArray, floor: FloatArray, judged: BoolA
     drift = slopes[series] * (np.arange(len(values)) - offsets[series])
     values = values - drift
 
-    season = last_season = effects = unseen = honest = np.zeros_like(values)
+    effects = unseen = honest = np.zeros_like(values)
+    season = guess
     explained = panel.regressors is not None or panel.context.events is not None
     for _ in range(2 if explained and periods else 1):
         if explained:
             effects = regression_effects(panel, values - season, judged)
+        guess = season
         season = honest = np.zeros_like(values)
         for period in periods:
-            last_season, from_others, unseen = _season(panel, values - effects - season, period)
-            season, honest = season + last_season, season + from_others
+            own, from_others, unseen = _season(panel, values - effects - season, period, guess)
+            season, honest, guess = season + own, season + from_others, np.zeros_like(values)
 
-    rest = values - effects - honest
-    deviation, walk, far_walk = _noise(panel, rest, periods[0] if periods else 0)
+    values = values - effects
+    deviation, walk, far_walk = _noise(panel, values - honest, values - season, periods[:1])
     doubt = (_EFFECT_DOUBT * effects) ** 2 + _UNSEEN_SEASON**2 * unseen
     known = drift + effects + season
-    return Parts(known, last_season, np.fmax(deviation, floor), doubt, walk, far_walk)
+    return Parts(known, season, np.fmax(deviation, floor), doubt, walk, far_walk)
 
 
-def _season(panel: Panel, values: FloatArray, period: float) -> tuple[FloatArray, ...]:
+def _season(
+    panel: Panel, values: FloatArray, period: float, guess: FloatArray
+) -> tuple[FloatArray, ...]:
     """One period's season; the same from other cycles alone; and where there are no others."""
     offsets, width = panel.offsets, round(period) * (2 if period < 7 else 1)
-    level = running_median(values, offsets, width)
-    lower, upper, _ = other_cycles(values - level, offsets, period, _CYCLES)
+    cycles = _CYCLES if period > steps_a_year(panel) / 2 or period > 100 else 2 * _CYCLES
+    level = running_median(values - guess, offsets, width)
+    lower, upper, _ = other_cycles(values - level, offsets, period, cycles)
     # The median of a strong season is a noisy level, so it is taken again without the season.
     level = running_median(values - np.nan_to_num(lower + upper) / 2, offsets, min(width, 53) | 1)
     own = values - level
-    lower, upper, count = other_cycles(own, offsets, period, _CYCLES)
+    lower, upper, count = other_cycles(own, offsets, period, cycles)
     lower, upper = np.nan_to_num(lower), np.nan_to_num(upper)
     from_others = (lower + upper) / 2
     # Of two cycles that disagree, the one nearer to no season is believed.
@@ -100,23 +111,39 @@ def _season(panel: Panel, values: FloatArray, period: float) -> tuple[FloatArray
     upper = np.where(count == 1, np.maximum(upper, 0), upper)
     season = np.where(np.isnan(own), from_others, np.clip(own, lower, upper))
 
-    # A season that is mostly noise is shrunk, by whichever factor leaves the smoothest rest.
-    factors = np.array([0.0, 0.5, 1.0])
-    changes, seasonal = _changes(values, panel), _changes(from_others, panel)
-    roughness = [quantiles(changes - f * seasonal, offsets, 0.7, absolute=True) for f in factors]
-    factor = np.repeat(factors[np.argmin(np.nan_to_num(roughness), axis=0)], panel.lengths)
+    # A long season changes little from step to step, so its outline is far surer than its detail.
+    outline = honest = np.zeros_like(values)
+    if period >= _OUTLINED:
+        outline, honest = (
+            running_median(one, offsets, min(int(period / 4), 7) | 1)
+            for one in (season, from_others)
+        )
+        factor = _shrinkage(panel, values, honest, round(period / 4))
+        outline, honest = factor * outline, factor * honest
+    factor = _shrinkage(panel, values - honest, from_others - honest, 1)
     unseen = (count == 0) & np.repeat(panel.lengths > period, panel.lengths)
-    return factor * season, factor * from_others, unseen
+    return outline + factor * (season - outline), honest + factor * (from_others - honest), unseen
 
 
-def _noise(panel: Panel, rest: FloatArray, period: float) -> tuple[FloatArray, ...]:
-    """The deviation of each difference, and the shares of its variance that last."""
+def _shrinkage(panel: Panel, values: FloatArray, season: FloatArray, lag: int) -> FloatArray:
+    """The factor on a season, for each value, that leaves the smallest differences at `lag`."""
+    factors = np.array([1.0, 0.5, 0.0])
+    sizes = [deviations(values - factor * season, panel.offsets, lag) for factor in factors]
+    return np.repeat(factors[np.argmin(np.nan_to_num(sizes), axis=0)], panel.lengths)
+
+
+def _noise(
+    panel: Panel, rest: FloatArray, fitted: FloatArray, periods: list[float]
+) -> tuple[FloatArray, ...]:
+    """The deviation of each difference, and the shares of its variance that last.
+
+    `rest` is less the season of other cycles, whose errors are honest. In `fitted`, each value had
+    a say in its own season, so that a slump in one cycle leaves no trace in the others.
+    """
     offsets, sizes = panel.offsets, np.abs(_changes(rest, panel))
-    median = quantiles(sizes, offsets) / _MEDIAN_SIZE
-    # The upper quintile sees heavy tails, but in a short series it may itself be an odd value.
-    usual = np.clip(quantiles(sizes, offsets, 0.8) / _UPPER_SIZE, median, 1.5 * median)
+    usual = deviations(rest, offsets, 1)
     deviation = running_median(sizes, offsets, _NOISE_WIDTH) / _MEDIAN_SIZE
-    if period and panel.lengths.max() > _NOISE_CYCLES * period:
+    for period in periods:
         lower, upper, count = other_cycles(sizes, offsets, period, _NOISE_CYCLES)
         by_phase = np.where(count >= _NOISE_CYCLES, (lower + upper) / (2 * _MEDIAN_SIZE), 0)
         deviation = np.fmax(deviation, by_phase)
@@ -126,11 +153,11 @@ def _noise(panel: Panel, rest: FloatArray, period: float) -> tuple[FloatArray, .
 
     far_lag = np.clip(panel.lengths // 8, 2 * SHORT_LAG, 100)
     with np.errstate(divide="ignore", invalid="ignore"):
-        near, far = (
-            (quantiles(rest, offsets, lags=lag, absolute=True) / _MEDIAN_SIZE / median) ** 2
-            for lag in (SHORT_LAG, far_lag)
+        short, near, far = (
+            (deviations(values, offsets, lag) / usual) ** 2
+            for values, lag in ((rest, SHORT_LAG), (fitted, SHORT_LAG), (fitted, far_lag))
         )
-        walk = np.clip(np.nan_to_num((near - 1) / (SHORT_LAG - 1)), 0.02, 3)
+        walk = np.clip(np.nan_to_num((short - 1) / (SHORT_LAG - 1)), 0.02, 3)
         far_walk = np.clip(np.nan_to_num((far - near) / (far_lag - SHORT_LAG)), 0.001, 5)
     return deviation, walk, far_walk
 

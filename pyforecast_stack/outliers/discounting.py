@@ -28,9 +28,14 @@ from pyforecast_stack.outliers.zeros import is_whole, read_zeros
 
 _BLOCK_VALUES = 500_000
 # The longest run that can pass, in years and in steps: the pandemic's slump in travel.
-_LONGEST_YEARS, _LONGEST_STEPS = 2.6, 3
+_LONGEST_YEARS, _LONGEST_STEPS = 2.6, 5
 # The least deviation, in logs, of the difference between two sizes of intermittent demand.
 _LUMPY = 0.7
+# A slump inflates the estimate of how far the level wanders, so the first pass cuts it to this.
+_TIGHT, _TIGHT_WALK, _TIGHT_FAR = 0.75, 0.3, 0.05
+_EXACT_ZERO = 1.2
+# Small counts are noisy at any level, so whole numbers are linear up to at least this.
+_WHOLE_UNITS = 4
 # Dips and spikes are expected again once this many have been discounted.
 _REPEATED = 3
 
@@ -79,19 +84,34 @@ def _discount(panel: Panel) -> Discounted:
     )
     floor = np.where(zeros.intermittent[series], _LUMPY, rounding)
 
-    # The second pass estimates the seasons and the noise without what the first found odd.
-    reading = _read(panel, values, zero, floor, np.ones(len(panel), bool))
+    # Odd values distort the seasons and inflate the noise. So a first pass, with tight bands, only
+    # names suspects, and a second judges them by estimates in which they have no part.
+    parts = decompose(
+        panel,
+        np.where(zero, np.nan, values),
+        floor,
+        np.ones(len(panel), bool),
+        np.zeros_like(values),
+    )
+    tight = parts._replace(
+        deviation=_TIGHT * parts.deviation,
+        walk=np.minimum(parts.walk, _TIGHT_WALK),
+        far_walk=np.minimum(parts.far_walk, 1) * _TIGHT_FAR,
+    )
+    reading = _scan(panel, values, tight)
+    hidden = (reading.marks == PASSING) | _doubted(reading, series)
     suspect = totals((reading.marks > 0) | aside, panel) > 0
-    if suspect.any():
-        hidden = (reading.marks == PASSING) | _doubted(reading, series)
-        reading = _read(panel, values, zero | hidden, floor, suspect)
-    parts, marks, endings = reading
-    marks = marks * suspect[series]
+    if hidden.any():
+        parts = decompose(
+            panel, np.where(zero | hidden, np.nan, values), floor, suspect, parts.season
+        )
+    _, marks, endings = _scan(panel, values, parts)
+    marks *= suspect[series]
 
     level = _level(panel, np.where(marks > 0, np.nan, values), parts)
     odd = (marks > 0) & ~_usual(panel, values, marks, parts, level)
     last = odd & (marks == OPEN)
-    new_level = np.where(totals(last, panel) > 0, endings[:, 0], 0.0)
+    new_level = np.where(totals(last, panel) > 0, endings, 0.0)
     aside &= ~np.isnan(panel.values) & ~zeros.unlaunched & ~zeros.closed
     expected = units * np.sinh(level + parts.known)
     expected = np.where(panel.never_negative[series], np.maximum(expected, 0), expected)
@@ -133,39 +153,37 @@ def _units(panel: Panel, values: FloatArray, whole: BoolArray) -> FloatArray:
     About twice the noise keeps values near zero from looking far away. A series that is often
     negative has no natural zero, and is hardly transformed.
     """
-    changes = np.abs(np.diff(values, prepend=np.nan))
-    changes[panel.offsets[:-1]] = np.nan
-    size = quantiles(np.abs(values), panel.offsets)
-    units = 4 * quantiles(np.where(changes > 0, changes, np.nan), panel.offsets, 0.25)
-    units = np.fmin(units, np.where(whole, np.maximum(size, 4), size))
+    size = quantiles(values, panel.offsets, absolute=True)
+    lags = {1, *map(round, panel.periods)}
+    noise = np.fmin.reduce(
+        [quantiles(values, panel.offsets, 0.25, lag, absolute=True) for lag in lags]
+    )
+    units = np.fmax(np.fmin(4 * noise, size), _WHOLE_UNITS * whole)
     negative = totals(values < 0, panel)
     signed = (negative > 0.1 * panel.lengths) & (negative < 0.9 * panel.lengths)
     return np.nan_to_num(np.where(signed, 5 * size, np.fmax(units, 0.01 * size)), nan=1.0)
 
 
-def _read(
-    panel: Panel, values: FloatArray, hidden: BoolArray, floor: FloatArray, judged: BoolArray
-) -> _Reading:
-    """Decompose the values that are not hidden, and scan them all."""
-    parts = decompose(panel, np.where(hidden, np.nan, values), floor, judged)
-    marks, endings = np.zeros(len(values), np.int8), np.zeros((len(panel), 2))
+def _scan(panel: Panel, values: FloatArray, parts: Parts) -> _Reading:
+    marks, endings = np.zeros(len(values), np.int8), np.zeros(len(panel))
+    zero = (panel.values == 0) & np.repeat(panel.never_negative, panel.lengths)
+    rest = values - parts.known - _EXACT_ZERO * parts.deviation * zero
     longest = max(_LONGEST_STEPS, _LONGEST_YEARS * steps_a_year(panel))
     size = max(panel.lengths.max(), 5)
     scan_all(
-        values - parts.known, parts.deviation, parts.doubt, panel.offsets, parts.walk,
-        parts.far_walk, patience(panel), longest, np.empty(size), np.empty(size, np.int64),
-        marks, endings,
+        rest, parts.deviation, parts.doubt, panel.offsets, parts.walk, parts.far_walk,
+        patience(panel), longest, np.empty(size), np.empty(size, np.int64), marks, endings,
     )  # fmt: skip
     return _Reading(parts, marks, endings)
 
 
 def _doubted(reading: _Reading, series: IntArray) -> BoolArray:
-    return (reading.marks == OPEN) & (reading.endings[series, 0] <= 0.5)
+    return (reading.marks == OPEN) & (reading.endings[series] <= 0.2)
 
 
 def _level(panel: Panel, values: FloatArray, parts: Parts) -> FloatArray:
     level = np.empty_like(values)
-    bridge(values - parts.known, panel.offsets, parts.walk, level)
+    bridge(values - parts.known, panel.offsets, parts.walk, np.empty_like(values), level)
     return level
 
 
@@ -180,9 +198,8 @@ def _usual(
     scores = residuals / parts.deviation
     runs = _runs(panel, marks > 0, residuals)
     lesser = _runs(panel, (marks > 0) | (np.abs(scores) > 1.5), residuals)
-    seasonal = values - parts.known + parts.last_season
     inside = runs.ends < panel.offsets[runs.series + 1]
-    kept = precedents.on_the_calendar(panel, runs, seasonal, level)
+    kept = precedents.on_the_calendar(panel, runs, values - parts.known, parts.season, level)
     kept |= precedents.across_the_panel(panel, runs, scores) & inside
     kept |= precedents.in_the_tail(panel, runs, lesser) & (panel.values[runs.begins] != 0)
     usual[rows_of(runs.begins[kept], runs.ends[kept])] = True
@@ -193,9 +210,12 @@ def _runs(panel: Panel, marked: BoolArray, residuals: FloatArray) -> Runs:
     """The runs of marked values that lie on one side of the level."""
     sides = [runs_of(marked & side, panel) for side in (residuals < 0, residuals > 0)]
     begins, ends = map(np.concatenate, zip(*sides, strict=True))
-    running = np.append(0, np.cumsum(np.nan_to_num(residuals)))
+    lengths = ends - begins
+    peaks = np.maximum.reduceat(
+        np.abs(residuals[rows_of(begins, ends)]), np.cumsum(lengths) - lengths
+    )
     series = np.searchsorted(panel.offsets, begins, side="right") - 1
-    return Runs(series, begins, ends, (running[ends] - running[begins]) / (ends - begins))
+    return Runs(series, begins, ends, peaks * np.sign(residuals[begins]))
 
 
 def _last_levels(found: Anomalies, count: int) -> tuple[FloatArray, FloatArray]:

@@ -57,4 +57,4 @@ def patience(panel: Panel) -> float:
     That is about 3 months, 6 weeks, 12 days or 41 hours: a judgement of how long stock-outs and
     late bookings go on.
     """
-    return max(2.0, 1.3 * steps_a_year(panel) ** 0.38)
+    return max(3.3, 1.3 * steps_a_year(panel) ** 0.38)

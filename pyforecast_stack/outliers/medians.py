@@ -7,6 +7,9 @@ import numpy as np
 from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.features.compiled import kernel
 
+# Sizes are cut at this many medians, which leaves this mean of a standard normal value's.
+_WINSOR, _WINSORISED_SIZE = 3.0, 0.782
+
 
 @kernel("vector, i8, f8")
 def select(values: FloatArray, count: int, share: float) -> float:
@@ -37,7 +40,7 @@ def select(values: FloatArray, count: int, share: float) -> float:
     return values[rank] + (place - rank) * (following - values[rank])
 
 
-@kernel("vector, i8[::1], i8[::1], f8, b1, vector, vector")
+@kernel("vector, i8[::1], i8[::1], f8, b1, vector, matrix")
 def _differences(
     values: FloatArray,
     offsets: IntArray,
@@ -47,14 +50,27 @@ def _differences(
     work: FloatArray,
     out: FloatArray,
 ) -> None:
-    for series in range(len(out)):
+    for series in range(len(lags)):
         count, lag = 0, lags[series]
         for row in range(offsets[series] + lag, offsets[series + 1]):
             change = values[row] - (values[row - lag] if lag else 0.0)
             if not np.isnan(change):
                 work[count] = abs(change) if absolute else change
                 count += 1
-        out[series] = select(work, count, share)
+        quantile, total = select(work, count, share), 0.0
+        for i in range(count):
+            total += min(work[i], _WINSOR * quantile)
+        out[0, series], out[1, series] = quantile, total / count
+
+
+def _summarise(
+    values: FloatArray, offsets: IntArray, lags: IntArray | int, share: float, absolute: bool
+) -> FloatArray:
+    out, work = np.empty((2, len(offsets) - 1)), np.empty(np.diff(offsets).max())
+    _differences(
+        values, offsets, np.zeros(out.shape[1], np.int64) + lags, share, absolute, work, out
+    )
+    return out
 
 
 def quantiles(
@@ -66,10 +82,12 @@ def quantiles(
     absolute: bool = False,
 ) -> FloatArray:
     """A quantile of each series' values, or of its differences at a lag; NaN if it has none."""
-    out, work = np.zeros(len(offsets) - 1), np.empty(np.diff(offsets).max())
-    each = np.zeros(len(out), np.int64) + lags
-    _differences(values, offsets, each, share, absolute, work, out)
-    return out
+    return _summarise(values, offsets, lags, share, absolute)[0]
+
+
+def deviations(values: FloatArray, offsets: IntArray, lags: IntArray | int) -> FloatArray:
+    """The standard deviation of each series' differences at a lag, from their winsorised size."""
+    return _summarise(values, offsets, lags, 0.5, absolute=True)[1] / _WINSORISED_SIZE
 
 
 @kernel("vector, i8[::1], i8, vector, vector")

@@ -17,12 +17,14 @@ _ALIKE = 0.5
 _REACH = 4
 # Runs are frequent from this many, and from this many for each value.
 _FEWEST_RUNS, _FREQUENT = 5, 0.035
+# About sixfold, in logs.
+_HUGE = 1.8
 # Series peak together if this share of them does, and at least this many.
 _TOGETHER, _FEWEST_TOGETHER = 0.25, 3
 
 
 class Runs(NamedTuple):
-    """Runs of odd values: their series, their rows, and their mean distance from the level."""
+    """Runs of odd values: their series, their rows, and their greatest distance from the level."""
 
     series: IntArray
     begins: IntArray
@@ -30,7 +32,7 @@ class Runs(NamedTuple):
     depths: FloatArray
 
 
-@kernel("vector, vector, i8, i8, i8, i8, f8, i8[:, ::1]")
+@kernel("vector, vector, i8, i8, i8, i8, f8, i8, i8[:, ::1]")
 def _recurs(
     values: FloatArray,
     level: FloatArray,
@@ -39,6 +41,7 @@ def _recurs(
     begin: int,
     end: int,
     side: float,
+    fewest: int,
     lags: IntArray,
 ) -> bool:
     """Whether most other cycles are as odd. A row of `lags` holds a cycle's candidates."""
@@ -56,22 +59,33 @@ def _recurs(
             if 2 * count > end - begin and abs(lag) >= end - begin:
                 # The level may have followed a gradual peak, so it is read from further off.
                 before, after = max(begin + lag - 3, first), min(end + lag + 2, stop - 1)
-                deepest = max(
-                    deepest, total / count - min(side * level[before], side * level[after])
-                )
+                deepest = max(deepest, total / count - side * (level[before] + level[after]) / 2)
         cycles += deepest > -np.inf
         alike += deepest >= _ALIKE * own
-    return alike > 0 and 2 * alike > cycles - (side > 0 and cycles > 2)
+    return alike >= fewest and 2 * alike > cycles - (side > 0 and cycles > 2)
 
 
-def on_the_calendar(panel: Panel, runs: Runs, values: FloatArray, level: FloatArray) -> BoolArray:
+def on_the_calendar(
+    panel: Panel, runs: Runs, rest: FloatArray, season: FloatArray, level: FloatArray
+) -> BoolArray:
     """Runs that come at about the same time in most other weeks, months, quarters or years.
 
-    `values` still hold the longest season, which may have missed a peak that moves a little.
+    A yearly `season` is put back into the `rest`, since it may have missed a peak that moves.
     """
     found = np.zeros(len(runs.series), bool)
     firsts, stops = panel.offsets[runs.series], panel.offsets[runs.series + 1]
-    each = list(zip(firsts, stops, runs.begins, runs.ends, np.sign(runs.depths), strict=True))
+    each = list(
+        zip(
+            firsts,
+            stops,
+            runs.begins,
+            runs.ends,
+            np.sign(runs.depths),
+            1 + _dangerous(panel, runs),
+            strict=True,
+        )
+    )
+    values = rest + season if panel.periods[-1] > steps_a_year(panel) / 2 else rest
     for lags in _calendar_lags(panel):
         found |= np.array([_recurs(values, level, *run, lags) for run in each], dtype=bool)
     return found
@@ -129,4 +143,10 @@ def in_the_tail(panel: Panel, runs: Runs, lesser: Runs) -> BoolArray:
     top = np.searchsorted(keys, origins + stride)
     half, near = (top - np.searchsorted(keys, origins + share * sizes) for share in (_ALIKE, 0.8))
     frequent = half >= np.maximum(_FEWEST_RUNS, _FREQUENT * panel.lengths[runs.series])
-    return frequent | (half - near >= np.maximum(_FEWEST_RUNS - 1, near))
+    graded = half - near >= np.maximum(_FEWEST_RUNS - 1, near)
+    return frequent | (graded & ~_dangerous(panel, runs))
+
+
+def _dangerous(panel: Panel, runs: Runs) -> BoolArray:
+    """Huge spikes that end a series. One that is wrongly kept wrecks the forecast."""
+    return (runs.depths > _HUGE) & (runs.ends == panel.offsets[runs.series + 1])
