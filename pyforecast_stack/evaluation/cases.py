@@ -107,7 +107,10 @@ def to_cases(forecasts: Any, dataset: Dataset) -> Cases:
     series = dataset.numbers_of(ids)[codes]
     if series.min() < 0:
         unknown = table["unique_id"][series < 0].iloc[0]
-        raise InputError(f"The forecasts have a series '{unknown}' that the data lacks. Add it.")
+        raise InputError(
+            f"The forecasts have a series '{unknown}' that the data lacks. Add it; or, if it is a "
+            "sum, keep the hierarchy's columns in both tables."
+        )
     ds = _places(table["ds"], series, dataset, len(table))
     if "cutoff" in table:
         lengths = _places(table["cutoff"], series, dataset, len(table)) + 1

@@ -36,24 +36,16 @@ def dataset_for(forecasts: Any, df: Any, **reading: Any) -> Dataset:
     """The data, with the sums of the hierarchy that the forecasts were made for, if any."""
     table = to_pandas(forecasts)
     columns = level_columns(table)
-    series = table[["unique_id", *columns]].drop_duplicates() if "unique_id" in table else None
-    frame = to_pandas(df) if series is not None and (columns or _sums(series).any()) else None
-    if series is None or frame is None:
-        return to_dataset(df, regressors=(), **reading)
-    if "unique_id" in frame and not (columns and set(columns) <= set(frame)):
-        # The data has lost its labels, or has the sums already, or there is only a total.
-        known = (
-            series["unique_id"].astype(str).isin(frame["unique_id"].drop_duplicates().astype(str))
-        )
-        if known.all() or not columns:
-            plain = to_dataset(df, regressors=(), **reading)
-            return plain if known.all() or not _sums(series).any() else aggregate(plain, [()])
-    elif "unique_id" in frame and frame[columns].isna().all(axis=1).any():
-        sums = series.loc[series[columns].isna().any(axis=1), "unique_id"]
-        kept = ~frame["unique_id"].isin(sums).to_numpy()
+    series = table.reindex(columns=["unique_id", *columns]).drop_duplicates()
+    frame = to_pandas(df) if columns else pd.DataFrame()
+    if not columns or not set(columns) <= set(frame):
+        dataset = to_dataset(df, regressors=(), **reading)
+        only_total = not columns and _sums(series).any() and "total" not in dataset.ids.tolist()
+        return aggregate(dataset, [()] if only_total else None)
+    if "unique_id" in frame and (blank := frame[columns].isna().any(axis=1)).any():
+        # Data that has the sums already, such as `Fitted.fitted_values`, gets them anew.
+        kept = ~(blank & _sums(frame[["unique_id", *columns]])).to_numpy()
         df = df.filter(kept) if is_polars(df) else frame[kept]
-    elif not columns:
-        return to_dataset(df, regressors=(), **reading)
     return aggregate(to_dataset(df, regressors=(), levels=columns, **reading), _levels(series))
 
 
@@ -71,5 +63,6 @@ def _levels(series: pd.DataFrame) -> list[Level]:
         name = f"/{series['unique_id'].iloc[row]}"
         columns = present.columns[present.iloc[row]]
         levels.append(tuple(sorted(columns, key=lambda column: name.find(f"/{column}="))))
-    everything = tuple(present.columns)
-    return levels if present.all(axis=1).any() else [*levels, everything]
+    # The level of all the columns goes first, so that they keep their order.
+    whole = [level for level in levels if len(level) == present.shape[1]]
+    return list(dict.fromkeys([*(whole or [tuple(present.columns)]), *levels]))

@@ -219,7 +219,8 @@ def _fit_totals(scores: Scores, deviations: Scores, wanted: FloatArray) -> None:
     """
     size = deviations.sum(axis=1) + 1e-30
     common = np.einsum("sh,shp->sp", deviations / size[:, None], scores)
-    have = np.clip(_deviation(common) ** 2 / np.mean(_deviation(scores) ** 2, axis=1), 1e-6, 0.999)
+    # The shares of the variance that are common to the steps.
+    have = np.clip((_deviation(common) / _deviation(scores).mean(axis=1)) ** 2, 1e-6, 0.999)
     want = np.clip((wanted / size) ** 2, 1e-6, 0.999)
     factor = np.sqrt(want / (1 - want) * (1 - have) / have)
     scores += ((factor - 1)[:, None] * common)[:, None].astype(np.float32)
