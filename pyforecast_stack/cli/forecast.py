@@ -1,165 +1,275 @@
-"""The commands ``forecast`` and ``backtest``."""
+"""The commands ``forecast`` and ``backtest``. They import late, so that --help is quick."""
 
 from __future__ import annotations
 
-import sys
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from pyforecast_stack.cli import options
-from pyforecast_stack.cli.reading import ReadFlags, read_input, respell, with_read_options
+from pyforecast_stack.cli.reading import Input, ReadFlags, read_input, respell, with_read_options
 from pyforecast_stack.core.errors import InputError
 
 if TYPE_CHECKING:
-    from pyforecast_stack.execution.run import Run
-    from pyforecast_stack.tables.dataset import Dataset
+    from pyforecast_stack.api.forecaster import Forecaster
 
 Horizon = typer.Option("--horizon", "-h", metavar="STEPS", help="How far to forecast.")
+#: The keywords that bear on how a file is read.
+_READ = ("hierarchy", "country", "bounds", "origin", "events")
+#: Those that a saved model has settled.
+_SETTLED = ("hierarchy", "reconcile", "country", "origin", "outliers")
+
+
+def _further(text: str, **settings: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel="Further tables", **settings)
 
 
 @with_read_options
 @options.with_run_options
+@options.with_forecast_options
 def forecast(
     file: options.File,
     reading: ReadFlags,
     running: dict[str, Any],
+    asking: dict[str, Any],
     horizon: Annotated[int | None, Horizon] = None,
     model: options.Models = None,
     classifiers: options.Classifiers = None,
     level: options.Levels = None,
+    quantile: options.Quantiles = None,
     output: options.Output = None,
     report: options.Report = None,
-    diagnostics: options.Diagnostics = None,
     save: Annotated[Path | None, typer.Option(help="Save the trained model.")] = None,
     load: Annotated[
         Path | None, typer.Option(help="Apply a saved model instead of training.")
     ] = None,
+    update: Annotated[
+        bool, typer.Option("--update", help="With --load: the file has rows to add to the history.")
+    ] = False,
+    totals: Annotated[Path | None, _further("Write sums over the horizon, with intervals.")] = None,
+    every: Annotated[
+        str | None,
+        _further("For --totals: steps, or a period such as QS or yearly.", metavar="PERIOD"),
+    ] = None,
+    simulate: Annotated[Path | None, _further("Write sample paths.")] = None,
+    n_paths: Annotated[
+        int | None, _further("For --simulate: how many.", show_default="1000")
+    ] = None,
+    components: Annotated[
+        Path | None, _further("Write trend, seasons and effects by step.")
+    ] = None,
+    effects: Annotated[Path | None, _further("Write the effects of regressors and events.")] = None,
+    anomalies: Annotated[Path | None, _further("Write the odd values of the history.")] = None,
+    diagnostics: options.Diagnostics = None,
 ) -> None:
     """Forecast every series of a file. The model is auto unless one is named."""
     from pyforecast_stack.api import calls, saving
+    from pyforecast_stack.api import totals as sums
+    from pyforecast_stack.api.fitted import Fitted
+    from pyforecast_stack.api.options import choose_wanted
+    from pyforecast_stack.cli.models import parse_models
+    from pyforecast_stack.cli.results import check_outputs, finish
     from pyforecast_stack.core.limits import check_horizon
-    from pyforecast_stack.execution.run import Run
-    from pyforecast_stack.files.writing import write_table
+    from pyforecast_stack.files.writing import check_fits
 
-    _check_outputs([file, load, reading.given.get("X_df")], [output, diagnostics], [report, save])
+    for flag, given, needed, present in (
+        ("--update", update, "--load FILE", load),
+        ("--every", every, "--totals FILE", totals),
+        ("--n-paths", n_paths is not None, "--simulate FILE", simulate),
+    ):
+        if given and not present:
+            raise InputError(f"{flag} needs {needed}. Add that, or leave {flag} out.")
+    inputs = [file, reading.given.get("X_df"), asking.get("events")]
+    tables = [output, totals, simulate, components, effects, anomalies, diagnostics]
+    # An updated model may take the place of the one that it came from.
+    check_outputs(inputs, tables, [report, save])
+    check_outputs([load], tables, [report, None if update else save])
+    n_paths, wanted = 1000 if n_paths is None else n_paths, choose_wanted(level, quantile, asking)
+
+    def check(dataset: Any, h: int) -> None:
+        """Refuse what could not be written or made, before the models are trained."""
+        check_fits(output, len(dataset.panel) * h, dataset.ids)
+        sums.divide(dataset, h, every)
+        if simulate:
+            sums.check_paths(n_paths, len(dataset.panel), h)
+            check_fits(simulate, len(dataset.panel) * h * n_paths)
+
     if load is None:
         if horizon is None:
             raise InputError("Say how many steps to forecast with --horizon.")
         check_horizon(horizon)
-        models = _models(model or ["auto"], classifiers)
-        data = read_input(file, reading)
-        settings: Any = running | data.keywords
-        forecaster = calls.train(data.df, horizon, models, level, data.X_df, settings)
-        table = forecaster.predict()
+        models = parse_models(model or ["auto"], classifiers)
+        data, settings = _read(file, reading, asking)
+        forecaster = calls.train(
+            data.df, horizon, models, level, data.X_df, running | settings, quantile, check
+        )
     else:
-        where = {name: running[name] for name in ("n_jobs", "executor", "cache", "progress")}
-        saved = saving.read(load, {}, Run(**where))
-        if model or horizon not in (None, saved.learned.h):
-            raise InputError(
-                f"{load} has its own model and a horizon of {saved.learned.h}. Leave out "
-                "--model and --horizon, or leave out --load to train anew."
-            )
-        data = read_input(file, ReadFlags(_read_as(saved.dataset) | reading.given))
-        forecaster = saved.with_history(data.df).with_future(data.X_df)
-        table = forecaster.predict(saved.learned.wanted.changed(level))
-    write_table(table, output)
-    if save:
-        saving.save(forecaster, save)
-    if report:
-        from pyforecast_stack.report.page import forecast_report
-
-        forecast_report(forecaster, table, report, [data.account, *data.notes])
-    _finish(forecaster.dataset, forecaster.run, diagnostics, [output, save, report])
+        saved = _load(load, running, asking, model, horizon)
+        data = _read_like(saved, file, reading, asking.get("events"))
+        if update:
+            forecaster = saved.updated(data.df, data.X_df, data.events)
+        else:
+            forecaster = saved.with_history(data.df).with_future(data.X_df, data.events)
+        check(forecaster.dataset, saved.learned.h)
+        wanted = saved.learned.wanted.changed(level, quantile, wanted.point, wanted.bounds)
+    table, fitted, seed = forecaster.predict(wanted), Fitted(forecaster), forecaster.run.seed
+    finish(
+        (table, output),
+        [
+            (partial(sums.totals, forecaster, wanted, every), totals),
+            (partial(sums.simulate, forecaster, wanted, n_paths, seed), simulate),
+            (fitted.components, components),
+            (partial(_effects, fitted), effects),
+            (lambda: fitted.anomalies, anomalies),
+        ],
+        [
+            (partial(saving.save, forecaster), save),
+            (partial(_report, "forecast", data, forecaster, table), report),
+        ],
+        forecaster.dataset,
+        forecaster.run.notes,
+        diagnostics,
+    )
 
 
 @with_read_options
 @options.with_run_options
+@options.with_forecast_options
 def backtest(
     file: options.File,
     reading: ReadFlags,
     running: dict[str, Any],
+    asking: dict[str, Any],
     horizon: Annotated[int, Horizon],
     model: options.Models = None,
     classifiers: options.Classifiers = None,
     n_windows: Annotated[int, typer.Option(help="How many windows to hold out.")] = 1,
     step_size: Annotated[int | None, typer.Option(help="Steps between the windows.")] = None,
+    cutoff: Annotated[
+        list[str] | None,
+        typer.Option(metavar="DATE", help="Or the last date before a window. Repeatable."),
+    ] = None,
+    refit: Annotated[
+        bool, typer.Option(help="Train before every window, or only the first.")
+    ] = True,
+    refit_every: Annotated[
+        int | None, typer.Option(metavar="WINDOWS", min=1, help="Train only every so many windows.")
+    ] = None,
     metric: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Repeatable: smape, mase, owa, rmse, ..."),
+        typer.Option(metavar="NAME", help="Repeatable: smape, mase, owa, rmse, wape, wql, ..."),
     ] = None,
-    by: Annotated[str | None, typer.Option(metavar="series|step", help="Score each apart.")] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="series|step|level", help="Score each apart.")
+    ] = None,
     level: options.Levels = None,
+    quantile: options.Quantiles = None,
     output: options.Output = None,
-    forecasts: Annotated[Path | None, typer.Option(help="Write the windows' forecasts.")] = None,
     report: options.Report = None,
+    forecasts: Annotated[Path | None, _further("Write the windows' forecasts.")] = None,
     diagnostics: options.Diagnostics = None,
 ) -> None:
     """Score models on the last values of each series: auto and snaive unless others are named."""
     from pyforecast_stack.api import calls
-    from pyforecast_stack.evaluation.scores import check_request, score
-    from pyforecast_stack.files.writing import write_table
+    from pyforecast_stack.cli.models import parse_models
+    from pyforecast_stack.cli.results import check_outputs, finish
+    from pyforecast_stack.evaluation.scores import QUANTILE_METRICS, check_request, score
+    from pyforecast_stack.files.writing import check_fits
 
-    _check_outputs([file], [output, forecasts, diagnostics], [report])
-    metrics = metric or ["smape", "mase", *(["coverage", "msis"] if level else [])]
-    if {"coverage", "msis"} & set(check_request(metrics, by)) and not level:
+    check_outputs([file, asking.get("events")], [output, forecasts, diagnostics], [report])
+    metrics = metric or [
+        "smape",
+        "mase",
+        *["coverage", "msis"] * bool(level),
+        *["sql"] * bool(quantile),
+    ]
+    names = set(check_request(metrics, by))
+    if names & {"coverage", "msis"} and not level:
         raise InputError("coverage and msis need intervals. Add --level 80.")
-    models = _models(model or ["auto", "snaive"], classifiers)
-    data = read_input(file, reading)
-    settings: Any = running | data.keywords
-    done = calls.run_backtest(data.df, horizon, models, n_windows, step_size, level, None, settings)
-    if forecasts:
-        write_table(done.table, forecasts)
-    write_table(score(done.table, done.dataset, metrics, by=by), output)
-    if report:
-        from pyforecast_stack.report.page import backtest_report
+    if names & set(QUANTILE_METRICS) and not (level or quantile):
+        raise InputError(f"{', '.join(QUANTILE_METRICS)} need quantiles. Add --quantile 0.9.")
+    if by == "level" and "hierarchy" not in asking:
+        raise InputError("--by level needs --hierarchy. Add that, or score by series.")
+    if refit_every and not refit:
+        raise InputError("--no-refit and --refit-every contradict each other. Leave one out.")
+    models = parse_models(model or ["auto", "snaive"], classifiers)
+    data, settings = _read(file, reading, asking)
+    ids = data.df["unique_id"].unique()
+    check_fits(forecasts, len(ids) * horizon * len(cutoff or range(n_windows)), ids)
+    done = calls.run_backtest(
+        data.df, horizon, models, n_windows, step_size, level, None, running | settings,
+        quantile, cutoff, refit_every or refit,
+    )  # fmt: skip
+    finish(
+        (score(done.table, done.dataset, metrics, by=by), output),
+        [(lambda: done.table, forecasts)],
+        [(partial(_report, "backtest", data, done), report)],
+        done.dataset,
+        done.run.notes,
+        diagnostics,
+    )
 
-        backtest_report(done, report, [data.account, *data.notes])
-    _finish(done.dataset, done.run, diagnostics, [output, forecasts, report])
+
+def _read(file: str, reading: ReadFlags, asking: dict[str, Any]) -> tuple[Input, Any]:
+    """The file, and the keywords that go with it."""
+    data = read_input(file, reading, **{name: asking.get(name) for name in _READ})
+    return data, asking | data.keywords | {"events": data.events}
 
 
-def _read_as(trained: Dataset) -> dict[str, Any]:
-    """What a saved model knows of its data, which a short newer file might not show."""
-    known: dict[str, Any] = {"regressors": list(trained.regressor_names)}
+def _load(
+    path: Path, running: dict[str, Any], asking: dict[str, Any], model: Any, horizon: int | None
+) -> Forecaster:
+    from pyforecast_stack.api import saving
+    from pyforecast_stack.execution.run import Run
+
+    where = {name: running[name] for name in ("n_jobs", "executor", "cache", "progress")}
+    saved = saving.read(path, {}, Run(**where))
+    if model or horizon not in (None, saved.learned.h):
+        raise InputError(
+            f"{path} has its own model and a horizon of {saved.learned.h}. Leave out "
+            "--model and --horizon, or leave out --load to train anew."
+        )
+    if settled := [f"--{name}" for name in _SETTLED if name in asking]:
+        raise InputError(
+            f"{path} keeps the settings that it was trained with. Leave out "
+            f"{' and '.join(settled)}, or leave out --load to train anew."
+        )
+    return saved
+
+
+def _read_like(saved: Forecaster, file: str, reading: ReadFlags, events: Path | None) -> Input:
+    """Read a file with what a saved model knows of its data, which a short file might not show."""
+    trained, inputs = saved.dataset, saved.dataset.inputs
+    known: dict[str, Any] = {"regressors": list(inputs.regressors)}
     if trained.calendar.frequency.unit != "count":
         known["freq"] = str(trained.calendar.frequency)
-    return known
+    read = partial(read_input, file, origin=inputs.origin, events=events)
+    columns = {
+        "past_regressors": list(inputs.covariates),
+        "static": [one for one in inputs.fixed if one not in inputs.levels],
+    }
+    if not (inputs.covariates or inputs.fixed):
+        return read(ReadFlags(known | reading.given))
+    try:
+        levels = [list(inputs.levels)] if inputs.levels else None
+        return read(ReadFlags(known | columns | reading.given), hierarchy=levels)
+    except InputError:
+        if file == "-":
+            raise
+        # Newer rows need not repeat the columns that have one value a series.
+        return read(ReadFlags(known | reading.given))
 
 
-def _models(names: list[str], classifiers: Path | None) -> list[Any]:
-    from pyforecast_stack.stacking.names import as_models
+def _effects(fitted: Any) -> Any:
+    from pyforecast_stack.explanation.effects import CAUTION
 
-    models: list[Any] = list(as_models(names))
-    if classifiers and not any(model.name == "fets" for model in models):
-        raise InputError("--classifiers is for the model fets. Add --model fets.")
-    own = {"classifiers": str(classifiers)} if classifiers else {}
-    return [replace(model, **own) if model.name == "fets" else model for model in models]
+    typer.echo(respell(CAUTION), err=True)
+    return fitted.effects
 
 
-def _check_outputs(inputs: list[Any], tables: list[Path | None], others: list[Path | None]) -> None:
-    from pyforecast_stack.files.writing import check_writable
+def _report(kind: str, data: Input, *arguments: Any) -> None:
+    from pyforecast_stack.report import page
 
-    outputs = [path for path in tables + others if path is not None]
-    for path in outputs:
-        check_writable(path, inputs, table=path in tables)
-    if len({path.resolve() for path in outputs}) < len(outputs):
-        raise InputError("Two outputs have the same path. Give each a file of its own.")
-
-
-def _finish(dataset: Dataset, run: Run, diagnostics: Path | None, written: list[Any]) -> None:
-    from pyforecast_stack.evaluation.diagnostics import diagnostics_table, summarise
-    from pyforecast_stack.files.writing import write_table
-
-    sys.stdout.flush()
-    if diagnostics:
-        write_table(diagnostics_table(run.notes, dataset), diagnostics)
-    lines = [note.message for note in run.notes if note.kind == "no season"]
-    lines += [f"Warning: {line}" for line in summarise(run.notes, dataset)]
-    if not diagnostics and any(line.startswith("Warning") for line in lines):
-        lines.append("To list every event, add --diagnostics FILE.")
-    if paths := [str(path) for path in (*written, diagnostics) if path]:
-        lines.append(f"Wrote {', '.join(paths)}.")
-    for line in lines:
-        typer.echo(respell(line), err=True)
+    getattr(page, f"{kind}_report")(*arguments, [data.account, *data.notes])
