@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, Unpack
 
 from pyforecast_stack.api.fitted import Fitted
@@ -20,6 +21,7 @@ from pyforecast_stack.evaluation.bounds import limits_of
 from pyforecast_stack.evaluation.diagnostics import naming_series, notes_on, warn_about
 from pyforecast_stack.execution.fitting import learn
 from pyforecast_stack.hierarchy.dataset import with_future
+from pyforecast_stack.tables.dataset import Dataset
 
 
 def forecast(
@@ -214,8 +216,12 @@ def train(
     X_df: Any,
     options: Options,
     quantiles: Levels = None,
+    check: Callable[[Dataset, int], None] | None = None,
 ) -> Forecaster:
-    """`fit` without the local models' last fits, and without the warning."""
+    """`fit` without the local models' last fits, and without the warning.
+
+    `check` is given the dataset and `h` before any training, and may refuse them.
+    """
     models, wanted = choose_models(model, options), choose_wanted(level, quantiles, options)
     method, (dataset, run) = choose_method(options), prepare(df, h, X_df, options)
     dataset.calendar.check_reach(int(dataset.panel.ends.max()), h)
@@ -223,6 +229,8 @@ def train(
         dataset = with_future(dataset, X_df, h)
         run.notes[:] = dict.fromkeys([*run.notes, *notes_on(dataset)])
     limits_of(dataset, wanted)
+    if check:
+        check(dataset, h)
     with naming_series(dataset):
         models = tuple(one.resolve(dataset.panel, h, run) for one in models)
         states = [learn(one, dataset.panel, h, run) for one in models]

@@ -9,9 +9,9 @@ from typing import Any
 
 from pyforecast_stack.api import saving, totals
 from pyforecast_stack.api.forecaster import Forecaster
+from pyforecast_stack.api.named_tables import as_frame, named_table, table_makers
+from pyforecast_stack.api.r_models import export_rds
 from pyforecast_stack.api.summary import summarise
-from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.core.model import Table
 from pyforecast_stack.evaluation.diagnostics import diagnostics_table, notes_on, warn_about
 from pyforecast_stack.execution.run import Run
 
@@ -178,7 +178,7 @@ class Fitted:
         A stack's own scores come from weights that were fitted without the rows they are scored on.
         """
         board = self._forecaster.leaderboard()
-        return self._frame({name: board[name].to_numpy() for name in board})
+        return as_frame({name: board[name].to_numpy() for name in board}, self._dataset)
 
     @property
     def descriptions(self) -> Any:
@@ -232,26 +232,22 @@ class Fitted:
     @property
     def tables(self) -> list[str]:
         """The names that `table` takes."""
-        return [*self._forecaster.tables, *self._forecaster.level_names]
+        return list(table_makers(self._forecaster))
 
     def table(self, name: str) -> Any:
         """Something that a model learned, such as ``"weights"`` or ``"clusters"``.
 
-        With several models, or for a member's table, it is ``"<model>.<name>"``.
+        With several models, or for a member's table, it is ``"<model>.<name>"``. R's models
+        have ``"coefficients"``, ``"criteria"``, ``"residuals"`` and ``"ljung_box"``, with ``"r."``
+        in front where a combiner has a table of the same name.
         """
-        tables = self.tables
-        matches = [key for key in tables if key == name] or [
-            key for key in tables if key.endswith(f".{name}")
-        ]
-        if len(matches) != 1:
-            known = ", ".join(matches or tables) or "none"
-            cause = "Several models have a table" if matches else "This model has no table"
-            raise InputError(f"{cause} {name!r}. The names that table() takes are: {known}.")
-        forecaster = self._forecaster
-        found = (
-            forecaster.level_tables() if matches[0] in forecaster.level_names else forecaster.tables
-        )
-        return self._frame(found[matches[0]])
+        return named_table(self._forecaster, name)
+
+    def export_rds(
+        self, path: str | os.PathLike[str], *, series: Any = None, model: str | None = None
+    ) -> None:
+        """Write one series' R model as an .rds file, which plain R can read and ``forecast()``."""
+        export_rds(self._forecaster, path, series, model)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the models and their history to a file that `load` reads. It holds no code."""
@@ -267,12 +263,6 @@ class Fitted:
         wanted = forecaster.learned.wanted
         table = forecaster.predict(wanted.changed(level or wanted.levels or 80))
         forecast_report(forecaster, table, path)
-
-    def _frame(self, table: Table) -> Any:
-        columns = {name: copy.copy(column) for name, column in table.items() if name != "series"}
-        if "series" in table:
-            return self._dataset.table(table["series"], {}, columns)
-        return self._dataset.frame(columns)
 
     def _warn(self) -> None:
         """Sum up the notes that no earlier warning has."""

@@ -22,8 +22,8 @@ from pyforecast_stack.execution import fitting
 from pyforecast_stack.execution.estimates import Estimates, adds_to, merged, model_key, renumbered
 from pyforecast_stack.execution.inputs import Inputs
 from pyforecast_stack.execution.run import Note, Run
-from pyforecast_stack.hierarchy.dataset import Hierarchical, on_bottom, with_future
-from pyforecast_stack.hierarchy.reconciled import Reconciled, reconcile, request_for
+from pyforecast_stack.hierarchy.dataset import on_bottom, with_future
+from pyforecast_stack.hierarchy.reconciled import reconcile, request_for
 from pyforecast_stack.stacking.assessment import assess
 from pyforecast_stack.stacking.predictive import Predictive, Wanted
 from pyforecast_stack.tables.dataset import Dataset
@@ -175,21 +175,6 @@ class Forecaster:
             for name, table in fitting.explain(model, state, panel, self.applying(model)).items()
         }
 
-    @blames_file
-    def level_tables(self) -> dict[str, Table]:
-        """For a hierarchy, each level's errors before and after reconciling, named as `tables`."""
-        found = self.predictives(self.learned.wanted, panel=self.any_future())
-        return {
-            name: one.accuracy()
-            for name, one in zip(self.level_names, found, strict=False)
-            if isinstance(one, Reconciled)
-        }
-
-    @property
-    def level_names(self) -> list[str]:
-        models = self.learned.models if isinstance(self.dataset, Hierarchical) else ()
-        return ["levels" if len(models) == 1 else f"{model.label}.levels" for model in models]
-
     def applying(self, model: Model) -> Run:
         """The run on which the model's local fits apply their estimates, to ask it for more."""
         return self.run.applying(self.estimates.get(model.label))
@@ -202,13 +187,17 @@ class Forecaster:
         learned, run, panel = self.learned, self.run, self.any_future().filled
         if not self.has_fits:
             self.fit_history()
-        for top, trained in zip(learned.models, learned.states, strict=True):
-            for label, model in _local_models(top.label, top, trained):
-                inputs = Inputs(model, panel, learned.h, run.seed, run.compiled)
-                found = self.estimates[top.label].get(model_key(model, panel.periods), {})
-                for number in range(len(panel)):
-                    applied = inputs.to_apply(number, found[number]) if number in found else None
-                    yield label, model, number, applied or inputs.to_fit(number)[0]
+        for top, label, model in self.local_models():
+            inputs = Inputs(model, panel, learned.h, run.seed, run.compiled)
+            found = self.estimates[top].get(model_key(model, panel.periods), {})
+            for number in range(len(panel)):
+                applied = inputs.to_apply(number, found[number]) if number in found else None
+                yield label, model, number, applied or inputs.to_fit(number)[0]
+
+    def local_models(self) -> Iterator[tuple[str, str, LocalModel]]:
+        """Each local model or member, after the column of its model and its own column."""
+        for top, state in zip(self.learned.models, self.learned.states, strict=True):
+            yield from ((top.label, *found) for found in _local_models(top.label, top, state))
 
     @blames_file
     def assessment(self, model: Model) -> State:

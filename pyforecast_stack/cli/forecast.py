@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 Horizon = typer.Option("--horizon", "-h", metavar="STEPS", help="How far to forecast.")
 #: The keywords that bear on how a file is read.
-_READ = ("hierarchy", "country", "bounds", "origin", "events")
+_READ = ("hierarchy", "country", "bounds", "origin")
 #: Those that a saved model has settled.
 _SETTLED = ("hierarchy", "reconcile", "country", "origin", "outliers")
 
@@ -107,11 +107,11 @@ def forecast(
         )
     else:
         saved = _load(load, running, asking, model, horizon)
-        data = _read_like(saved, file, reading, asking.get("events"))
+        data = _read_like(saved, file, reading)
         if update:
-            forecaster = saved.updated(data.df, data.X_df, data.events)
+            forecaster = saved.updated(data.df, data.X_df, _events(asking))
         else:
-            forecaster = saved.with_history(data.df).with_future(data.X_df, data.events)
+            forecaster = saved.with_history(data.df).with_future(data.X_df, _events(asking))
         check(forecaster.dataset, saved.learned.h)
         wanted = saved.learned.wanted.changed(level, quantile, wanted.point, wanted.bounds)
     table, fitted, seed = forecaster.predict(wanted), Fitted(forecaster), forecaster.run.seed
@@ -215,7 +215,13 @@ def backtest(
 def _read(file: str, reading: ReadFlags, asking: dict[str, Any]) -> tuple[Input, Any]:
     """The file, and the keywords that go with it."""
     data = read_input(file, reading, **{name: asking.get(name) for name in _READ})
-    return data, asking | data.keywords | {"events": data.events}
+    return data, asking | data.keywords | {"events": _events(asking)}
+
+
+def _events(asking: dict[str, Any]) -> Any:
+    import pandas as pd
+
+    return pd.read_csv(asking["events"]) if "events" in asking else None
 
 
 def _load(
@@ -239,13 +245,13 @@ def _load(
     return saved
 
 
-def _read_like(saved: Forecaster, file: str, reading: ReadFlags, events: Path | None) -> Input:
+def _read_like(saved: Forecaster, file: str, reading: ReadFlags) -> Input:
     """Read a file with what a saved model knows of its data, which a short file might not show."""
     trained, inputs = saved.dataset, saved.dataset.inputs
     known: dict[str, Any] = {"regressors": list(inputs.regressors)}
     if trained.calendar.frequency.unit != "count":
         known["freq"] = str(trained.calendar.frequency)
-    read = partial(read_input, file, origin=inputs.origin, events=events)
+    read = partial(read_input, file, origin=inputs.origin)
     columns = {
         "past_regressors": list(inputs.covariates),
         "static": [one for one in inputs.fixed if one not in inputs.levels],

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.exports import MODEL_NAMES
 
 Command = Callable[..., Any]
@@ -25,11 +26,21 @@ File = Annotated[
 ]
 Models = Annotated[
     list[str] | None,
-    typer.Option("--model", "-m", metavar="NAME", help=f"Repeatable: {', '.join(MODEL_NAMES)}."),
+    typer.Option(
+        "--model",
+        "-m",
+        metavar="NAME",
+        help=f"Repeatable: {', '.join(MODEL_NAMES)}. With parameters: "
+        """'{name = "ets", damped = true}', or a .toml file.""",
+    ),
 ]
 Levels = Annotated[
     list[float] | None,
     typer.Option("--level", "-l", metavar="PERCENT", help="An interval, such as 80. Repeatable."),
+]
+Quantiles = Annotated[
+    list[float] | None,
+    typer.Option("--quantile", "-q", metavar="SHARE", help="A quantile, such as 0.95. Repeatable."),
 ]
 Output = Annotated[
     Path | None,
@@ -37,7 +48,8 @@ Output = Annotated[
 ]
 Report = Annotated[Path | None, typer.Option(help="Write a self-contained HTML report.")]
 Diagnostics = Annotated[
-    Path | None, typer.Option(help="Write every repair and fallback as a table.")
+    Path | None,
+    typer.Option(help="Write every repair and fallback.", rich_help_panel="Further tables"),
 ]
 Classifiers = Annotated[Path | None, typer.Option(help="For fets, a file that train-fets wrote.")]
 Seed = Annotated[int, _running(help="For everything random.")]
@@ -71,6 +83,47 @@ _RUN_FLAGS = {
     ),
     "progress": (Progress, None),
 }
+
+
+# Keyword: (type, what it takes, help)
+_FORECAST_FLAGS = {
+    "point": (str, "median|mean", "What the point forecast is."),
+    "bounds": (str, "LOW,HIGH", "The possible values: each a number, a column, or none."),
+    "origin": (str, "value|row|table", "Forecast after the last value, row, or date of the table."),
+    "outliers": (str, "discount|keep", "What auto or a stack does with odd values."),
+    "country": (str, "CODE", "Whose holidays matter, such as US or DE-BY; or a column of codes."),
+    "events": (Path, "FILE", "A table of event and ds, and optionally unique_id and end."),
+    "hierarchy": (str, "LEVELS", 'Also forecast the sums, such as "region/store * category".'),
+    "reconcile": (str, "METHOD", "auto, bottom_up, top_down, ols, wls or mint."),
+}
+
+
+def with_forecast_options(command: Command) -> Command:
+    """Give a command these flags in place of ``asking: dict``, which gets those that are given."""
+    flags = {}
+    for name, (kind, metavar, text) in _FORECAST_FLAGS.items():
+        option = typer.Option(
+            f"--{name}", metavar=metavar, help=text, rich_help_panel="Forecasting"
+        )
+        flags[name] = (Annotated[kind | None, option], None)
+
+    def gather(given: dict[str, Any]) -> dict[str, Any]:
+        given = {name: value for name, value in given.items() if value is not None}
+        return given | ({"bounds": _bounds(given["bounds"])} if "bounds" in given else {})
+
+    return with_flags(command, "asking", flags, gather)
+
+
+def _bounds(text: str) -> tuple[float | str | None, ...]:
+    def bound(word: str) -> float | str | None:
+        try:
+            return float(word)
+        except ValueError:
+            return None if word.lower() in ("", "none") else word
+
+    if text.count(",") != 1:
+        raise InputError(f"--bounds is {text!r}. Give two with a comma, such as 0,100 or 0,none.")
+    return tuple(bound(word.strip()) for word in text.split(","))
 
 
 def with_run_options(command: Command) -> Command:

@@ -55,11 +55,6 @@ class Schedule:
             windows = folds.windows_after(dataset, h, self.cutoffs, run)
         if not isinstance(dataset, Hierarchical):
             return windows
-        if (left := windows[-1].history.held_out) < h:
-            raise InputError(
-                f"The last cutoff leaves {left} of the {h} steps, and a hierarchy needs them all. "
-                "Give earlier `cutoffs=`, or lower `h=`."
-            )
         return [dataset.window(window.history.held_out, h) for window in windows]
 
 
@@ -155,7 +150,9 @@ def backtest(
     for training, number, rows, job, raw in _forecast(trainings, windows, ask, run):
         own = limits and (limits[0][job.panel.numbers], limits[1][job.panel.numbers])
         base = Predictive(job.model, raw, job.panel, training.assessment, own)
-        for name, column in reconcile(base, dataset, method, run).columns(wanted).items():
+        for name, column in (
+            reconcile(base, dataset, method, run, training.panel).columns(wanted).items()
+        ):
             if name not in columns:
                 columns[name] = np.empty((firsts[-1], h))
             columns[name][firsts[number] + rows] = column.reshape(-1, h)
