@@ -13,6 +13,8 @@ from pyforecast_stack.core.model import Series
 _COLLINEAR = 1e-7
 # AICc needs this many more values than coefficients, for a model with one difference.
 _SPARE_VALUES = 4
+# auto.arima() gives each AR or MA term this many values, so each regressor gets as many.
+_VALUES_A_COLUMN = 3
 _MOST_NAMES = 10
 
 
@@ -47,34 +49,49 @@ def usable(
     return tuple(map(float, keep))
 
 
+def of_ordinary_size(series: Series, columns: tuple[float, ...]) -> tuple[float, ...]:
+    """`columns`, with a power of ten for each regressor whose spread is far from 1.
+
+    R steps through every coefficient by 0.001 for its standard errors, whatever the units.
+    """
+    assert series.regressors is not None
+    spread = np.where(columns, series.regressors[: len(series.values)].std(axis=0), 1.0)
+    powers = np.round(np.log10(spread))
+    return tuple(map(float, np.where(np.abs(powers) < 3, 1.0, 10.0**-powers) * columns))
+
+
 def safe_to_difference(
     series: Series, terms: FloatArray, columns: tuple[float, ...]
 ) -> tuple[float, ...]:
-    """Factors for `columns` that leave out what differencing makes collinear, and even out sizes.
+    """`columns`, with 0 for those that differencing makes collinear or leaves too few values for.
 
     Which differences R will take is not known, so this allows for a seasonal and two plain ones.
     """
     assert series.regressors is not None
-    past = series.regressors[: len(series.values)] * columns
-    both = np.hstack([terms, past])
-    if 1 < (period := round(series.periods[0])) < len(past) / 2:
+    both = np.hstack([terms, series.regressors[: len(series.values)] * columns])
+    sizes = np.abs(both).max(axis=0)
+    if 1 < (period := round(series.periods[0])) < len(both) / 2:
         both = both[period:] - both[:-period]
-    # Differences of a trend are rounding, which has to count as zero.
-    sizes = np.abs(np.hstack([terms, past])).max(axis=0)
     both = np.diff(both, 2, axis=0)
+    # All that is left of a trend is rounding, which has to count as zero.
     both[:, np.abs(both).max(axis=0, initial=0) <= 1e-12 * sizes] = 0
     new = _independent(both, both[:, :0])[0][terms.shape[1] :]
-    new &= np.cumsum(new) <= len(both) // 3
-    spread = np.where(new, past.std(axis=0), 1.0)
-    ordinary = (spread > 1e-3) & (spread < 1e3)
-    factors = np.where(ordinary, 1.0, 10.0 ** -np.round(np.log10(spread)))
-    return tuple(map(float, new * factors))
+    new &= np.cumsum(new) <= len(both) // _VALUES_A_COLUMN
+    return tuple(map(float, new * columns))
 
 
 def named(series: Series, chosen: Any) -> str:
     """The regressors that a mask picks, in words."""
     known = series.regressor_names
-    names = [f"'{known[i]}'" if known else f"number {i + 1}" for i in np.flatnonzero(chosen)]
+
+    def name(place: int) -> str:
+        if not known:
+            return f"number {place + 1}"
+        # A column of text gives a regressor for each of its categories.
+        part, parts = known[: place + 1].count(known[place]), known.count(known[place])
+        return f"'{known[place]}'" + (f" (category {part} of {parts})" if parts > 1 else "")
+
+    names = [name(place) for place in np.flatnonzero(chosen)]
     more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
     return f"the regressor{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMES])}{more}"
 

@@ -119,8 +119,9 @@ def repairs_to_try(
     whole = start._replace(periods=tuple(float(round(period)) for period in first.periods))
     yield from dict.fromkeys([start, rescaled, whole])
     if terms is not None and any(first.columns):
-        fewer = r_regressors.safe_to_difference(series, terms, first.columns)
-        for columns in dict.fromkeys([fewer, (0.0,) * len(fewer)]):
+        even = r_regressors.of_ordinary_size(series, first.columns)
+        fewer = r_regressors.safe_to_difference(series, terms, even)
+        for columns in dict.fromkeys([even, fewer, (0.0,) * len(fewer)]):
             if columns != first.columns:
                 yield rescaled._replace(columns=columns)
 

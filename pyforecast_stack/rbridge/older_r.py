@@ -19,8 +19,8 @@ class _Library:
 
     def __getattr__(self, name: str) -> Any:
         value = getattr(self._library, name)
-        # R's variables change, so only its functions are kept.
-        if name.startswith("Rf_"):
+        # R's variables, which change, all have such names. The rest need be looked up only once.
+        if not name.startswith(("R_", "ptr_")):
             vars(self)[name] = value
         return value
 

@@ -2,6 +2,11 @@
 
 # The form is R's `arma` (p, q, P, Q, period, d, D), and flags for a mean and for a drift.
 learned_arima <- function(model, y) {
+  # A model without errors, as of a straight line, would claim certainty whatever came later.
+  later <- model$residuals[-seq_len(length(y) %/% 2)]
+  if (isTRUE(all(abs(later) <= 1e-12 * max(abs(y))))) {
+    return(NULL)
+  }
   errors <- rep(NaN, length(model$coef))
   variances <- if (length(model$var.coef)) diag(model$var.coef)
   errors[model$mask] <- ifelse(variances >= 0, sqrt(abs(variances)), NaN)

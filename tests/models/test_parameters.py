@@ -163,8 +163,9 @@ def test_what_a_short_series_could_not_support_is_not_added_later(model):
     assert later.description == first.description
 
 
-def test_a_constant_series_leaves_nothing_to_apply():
-    assert in_worker(pfs.ARIMA(), Series(np.zeros(20))).parameters is None
+@pytest.mark.parametrize("slope", [0, 2])
+def test_a_series_without_noise_leaves_nothing_to_apply(slope):
+    assert in_worker(pfs.ARIMA(), Series(3.0 + slope * np.arange(20))).parameters is None
 
 
 @pytest.mark.parametrize("name", ["ets", "arima_x", "bats", "stlm_ar", "nnetar_x", "theta"])

@@ -41,6 +41,14 @@ def install(name: str) -> str | None:
     return reason
 
 
+def try_release() -> dict[str, str | None] | None:
+    """For a release of ``forecast`` that the kernels do not know, what each `install` returns."""
+    session.require("forecast")
+    if session.call("is_checked_forecast").value[0]:
+        return None
+    return {name: install(name) for name in _KERNELS}
+
+
 def _disagreement(name: str) -> str | None:
     """How the compiled function differs from this release of ``forecast``. It is tried once."""
     from pyforecast_stack.rbridge.compiled import store
