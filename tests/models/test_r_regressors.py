@@ -59,9 +59,9 @@ def test_regressors_that_differencing_removes_are_left_out_once_r_has_failed():
     assert "'q0', 'q1', 'q2', 'trend', as R failed" in messages(fitted, "repair")[0]
 
 
-def test_a_regressor_in_huge_units_keeps_its_effect():
-    model, flag = pfs.ARIMA(seasonal=False, d=1, **SMALL), QUARTERS["q0"]
-    fitted, forecast = fit(model, price=PRICE * 1e9, flag=flag)
+def test_a_regressor_in_tiny_units_keeps_its_effect():
+    model, flag = pfs.ARIMA((1, 1, 0)), QUARTERS["q0"]
+    fitted, forecast = fit(model, price=PRICE * 1e-12, flag=flag)
     np.testing.assert_allclose(forecast, fit(model, price=PRICE, flag=flag)[1], rtol=1e-4)
     assert "'price'" in messages(fitted, "rescaled")[0]
 

@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 import pyforecast_stack as pfs
-from pyforecast_stack.api.r_models import export_rds, r_table
 from tests.samples import AIR, r_vector, rscript, table
 
 H, Y = 4, AIR[:48]
@@ -27,14 +26,6 @@ OTHERS = [
     pfs.Drift(),
     pfs.SeasonalNaive(lambda_=0.5, biasadj=True),
 ]
-
-
-def r_says(fitted, name):
-    return r_table(fitted._forecaster, name)
-
-
-def export(fitted, path, series=None, model=None):
-    export_rds(fitted._forecaster, path, series, model)
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +53,7 @@ def expected():
 
 
 def test_coefficients_and_standard_errors_are_rs(fitted, expected):
-    found = dict(iter(r_says(fitted, "coefficients").groupby("model")))
+    found = dict(iter(fitted.table("coefficients").groupby("model")))
     for name in MODELS:
         np.testing.assert_allclose(found[name]["estimate"], expected[f"{name}.estimate"], rtol=1e-6)
         errors = expected.get(f"{name}.std_error", np.nan)
@@ -78,10 +69,8 @@ def test_coefficients_and_standard_errors_are_rs(fitted, expected):
 
 
 def test_criteria_residuals_and_the_ljung_box_test_are_rs(fitted, expected):
-    criteria, tests = (
-        r_says(fitted, name).set_index("model") for name in ("criteria", "ljung_box")
-    )
-    residuals = r_says(fitted, "residuals")
+    criteria, tests = (fitted.table(name).set_index("model") for name in ("criteria", "ljung_box"))
+    residuals = fitted.table("residuals")
     for name in MODELS:
         ours = criteria.loc[name, ["sigma2", "loglik", "aic", "aicc", "bic"]].astype(float)
         np.testing.assert_allclose(ours, expected[f"{name}.criteria"], rtol=1e-6)
@@ -97,7 +86,7 @@ def test_plain_r_forecasts_from_an_exported_model(fitted, tmp_path):
     forecasts, code = fitted.predict(), []
     labels = [model.label for model in fitted.model]
     for label in labels:
-        export(fitted, tmp_path / f"{label}.rds", model=label)
+        fitted.export_rds(tmp_path / f"{label}.rds", model=label)
         code.append(f"""
         f <- readRDS("{tmp_path / label}.rds"); printed <- capture.output(print(f))
         g <- if (is.null(f$newxreg)) forecast(f, h = {H}) else if (inherits(f, "stlm"))
@@ -120,9 +109,9 @@ def test_after_an_update_they_describe_the_same_coefficients_on_all_the_values(t
     first = pfs.fit(df[old], H, pfs.ARIMA((1, 1, 0), max_history=30), n_jobs=1)
     later = first.update(df[~old])
     for name in ("coefficients", "criteria"):
-        pd.testing.assert_frame_equal(r_says(later, name), r_says(first, name))
-    assert list(r_says(later, "residuals")["arima"].notna()) == ([False] * 6 + [True] * 34) * 2
-    export(later, tmp_path / "b.rds", "b")
+        pd.testing.assert_frame_equal(later.table(name), first.table(name))
+    assert list(later.table("residuals")["arima"].notna()) == ([False] * 6 + [True] * 34) * 2
+    later.export_rds(tmp_path / "b.rds", series="b")
     theirs = rscript(f"show('mean', forecast(readRDS('{tmp_path}/b.rds'), h = {H})$mean)")
     np.testing.assert_allclose(theirs["mean"], later.predict()["arima"][H:], rtol=1e-10)
 
@@ -130,7 +119,7 @@ def test_after_an_update_they_describe_the_same_coefficients_on_all_the_values(t
 def test_a_failed_or_rescaled_fit_is_not_passed_off_as_an_ordinary_one():
     fitted = pfs.fit(table({"short": [1.0], "tiny": Y * 1e-12}), H, pfs.ARIMA((1, 1, 0)), n_jobs=1)
     with pytest.warns(pfs.ForecastWarning) as caught:
-        assert list(r_says(fitted, "criteria")["unique_id"]) == ["tiny"]
+        assert list(fitted.table("criteria")["unique_id"]) == ["tiny"]
     said = " ".join(str(warning.message) for warning in caught)
     assert "'short', have no R model" in said
     assert "'tiny', are described on the scale that R was given" in said
@@ -148,4 +137,4 @@ def test_a_failed_or_rescaled_fit_is_not_passed_off_as_an_ordinary_one():
 def test_an_unclear_export_is_refused_with_a_remedy(models, choice, remedy, tmp_path):
     fitted = pfs.fit(table({"north": Y, "south": Y}), H, models, n_jobs=1)
     with pytest.raises(pfs.InputError, match=remedy):
-        export(fitted, tmp_path / "fit.rds", **choice)
+        fitted.export_rds(tmp_path / "fit.rds", **choice)

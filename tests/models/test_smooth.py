@@ -3,7 +3,6 @@ import pytest
 
 import pyforecast_stack as pfs
 from pyforecast_stack import rbridge
-from pyforecast_stack.api.r_models import export_rds, r_table
 from pyforecast_stack.models.smooth import ADAM, CES, ES
 from tests.samples import AIR, r_vector, rscript
 
@@ -21,7 +20,7 @@ def test_smooths_models_their_tables_and_their_files_equal_plain_rscript(tmp_pat
     code = f"suppressMessages(library(smooth)); y <- ts({r_vector(Y)}, frequency = 4)"
     for model, call in CASES.items():
         name = model.name
-        export_rds(fitted._forecaster, tmp_path / name, None, name)
+        fitted.export_rds(tmp_path / name, model=name)
         code += f"""
         m <- {call}; kind <- if (inherits(m, "adam")) "prediction" else "parametric"
         f <- forecast(m, h = 3, interval = kind, level = 0.95)
@@ -30,8 +29,7 @@ def test_smooths_models_their_tables_and_their_files_equal_plain_rscript(tmp_pat
         show("{name}.file", forecast(readRDS("{tmp_path / name}"), h = 3)$mean)"""
     theirs, forecasts = rscript(code), fitted.predict()
     criteria, coefficients, residuals, tests = (
-        r_table(fitted._forecaster, name)
-        for name in ("criteria", "coefficients", "residuals", "ljung_box")
+        fitted.table(name) for name in ("criteria", "coefficients", "residuals", "ljung_box")
     )
     for place, name in enumerate(model.name for model in CASES):
         ours = forecasts[[name, f"{name}-lo-95", f"{name}-hi-95"]].to_numpy().T.ravel()
