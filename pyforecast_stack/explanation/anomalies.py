@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyforecast_stack.core.arrays import BoolArray, IntArray
-from pyforecast_stack.core.panel import Panel
-from pyforecast_stack.outliers import ACTIONS, discount
+from pyforecast_stack.core.arrays import BoolArray
+from pyforecast_stack.core.model import Model
+from pyforecast_stack.outliers import ACTIONS, Anomalies, Discounted, discount
 from pyforecast_stack.outliers.result import DISCOUNTED
 
 if TYPE_CHECKING:
@@ -21,27 +22,25 @@ def anomalies(forecaster: Forecaster) -> Any:
     The action is "kept" if none of the models discounts odd values.
     """
     found = discount(forecaster.dataset.panel).anomalies
-    actions = np.array(ACTIONS if discounts(forecaster.learned.models) else ["kept"] * len(ACTIONS))
-    columns = {"y": found.value, "expected": found.expected}
-    columns["action"] = actions.astype(object)[found.action]
+    actions = actions_taken(found, forecaster.learned.models)
+    columns = {"y": found.value, "expected": found.expected, "action": actions}
     return forecaster.dataset.table(found.series, {"ds": found.position}, columns)
 
 
-def discounts(models: Any) -> bool:
-    """Whether any of these models replaces odd values before it forecasts."""
-    return any(getattr(model, "outliers", None) == "discount" for model in models)
+def actions_taken(found: Anomalies, models: Iterable[Model]) -> Any:
+    """What was done with each odd value, in a few words."""
+    discounts = any(getattr(model, "outliers", None) == "discount" for model in models)
+    return np.array(ACTIONS if discounts else ["kept"] * len(ACTIONS), dtype=object)[found.action]
 
 
-def ordinary_values(panel: Panel, indices: IntArray) -> BoolArray:
-    """For the values of these series, end to end, whether an effect can be read from them.
+def ordinary_values(found: Discounted) -> BoolArray:
+    """Which of a panel's values an effect can be read from.
 
     That leaves out gaps, odd values that nothing explains, and the zeros before a launch.
     """
-    panel = panel.take(indices)
-    found, firsts = discount(panel), panel.offsets[:-1]
-    ordinary = ~np.isnan(panel.values)
+    panel, odd = found.panel, found.anomalies
+    firsts, ordinary = panel.offsets[:-1], ~np.isnan(panel.values)
     ordinary &= np.arange(len(ordinary)) >= np.repeat(firsts + found.starts, panel.lengths)
-    odd = found.anomalies
     rows = (firsts - panel.starts)[odd.series] + odd.position
     ordinary[rows[odd.action == DISCOUNTED]] = False
     return ordinary

@@ -15,6 +15,7 @@ from pyforecast_stack.explanation.baseline import Baseline, find_baseline
 from pyforecast_stack.explanation.regression import Posterior, Priors, regress, smooth
 from pyforecast_stack.explanation.seasons import Season, seasons_of
 from pyforecast_stack.explanation.terms import Term, event_terms, regressor_terms
+from pyforecast_stack.outliers import Discounted, discount
 from pyforecast_stack.tables.dataset import Dataset
 
 Key = TypeVar("Key", bound=Hashable)
@@ -108,14 +109,15 @@ def share_out(
     return dict(zip(without, shares, strict=True))
 
 
-def histories(dataset: Dataset, indices: IntArray, h: int = 0) -> Iterator[History]:
+def histories(
+    dataset: Dataset, indices: IntArray, h: int = 0, discounted: Discounted | None = None
+) -> Iterator[History]:
     """The regression of each of these series, with its seasons continued for `h` steps."""
-    chosen = dataset.panel.take(indices)
-    ordinary = ordinary_values(dataset.panel, indices)
+    ordinary = ordinary_values(discounted or discount(dataset.panel))
     # The matrices are small, and threads would only wait for each other.
     with threadpool_limits(1, user_api="blas"):
-        for place, index in enumerate(indices):
-            yield _history(dataset, int(index), ordinary[chosen.rows(place)], h)
+        for index in indices:
+            yield _history(dataset, int(index), ordinary[dataset.panel.rows(index)], h)
 
 
 def _history(dataset: Dataset, index: int, ordinary: BoolArray, h: int) -> History:

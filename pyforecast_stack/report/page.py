@@ -23,6 +23,12 @@ from pyforecast_stack.evaluation.scores import score
 from pyforecast_stack.execution import fitting
 from pyforecast_stack.execution.fallback import fallback_panel
 from pyforecast_stack.execution.run import Note, Run
+from pyforecast_stack.explanation.anomalies import actions_taken
+from pyforecast_stack.explanation.effects import CAUTION
+from pyforecast_stack.hierarchy.dataset import Hierarchical
+from pyforecast_stack.outliers import discount
+from pyforecast_stack.report.attention import Listed
+from pyforecast_stack.report.details import Explained
 from pyforecast_stack.report.series_list import pack_series
 from pyforecast_stack.stacking.assessment import CHECKED_LEVELS
 from pyforecast_stack.tables.dataset import Dataset
@@ -36,6 +42,7 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 _NAIVE = "seasonal naive"
 _MOST_EVENTS = 100
+_MOST_NAMES = 40
 _LIBRARIES = ("rpy2-rinterface", "numpy", "pandas", "numba", "lightgbm", "jax")
 
 
@@ -52,7 +59,11 @@ def forecast_report(
         errors = np.append(first["mase"], np.nan)[panel.identities]
     columns, level = _chart_columns(table, label)
     lines = [table[name].to_numpy().reshape(-1, h) for name in columns]
-    notes = deserving_warning(forecaster.run.notes)
+    discounted = discount(panel)
+    explained, odd = Explained(forecaster, discounted), discounted.anomalies
+    listed = Listed(panel.numbers, panel.lengths, lines, errors)
+    notes, actions = deserving_warning(forecaster.run.notes), actions_taken(odd, models[:1])
+    data = pack_series(dataset, listed, notes, odd, actions, explained)
     _write(
         path,
         dataset,
@@ -70,7 +81,10 @@ def forecast_report(
             for stated, covered in zip(CHECKED_LEVELS, found["coverage"] or (), strict=False)
         ],
         weights=_weights(forecaster.tables, label),
-        data=pack_series(dataset, panel.numbers, panel.lengths, lines, errors, notes),
+        by_level=_validation_by_level(forecaster),
+        effects=explained.effects,
+        explained=explained.count,
+        data=data,
     )
 
 
@@ -100,6 +114,16 @@ def backtest_report(done: Backtest, path: PathLike, account: Sequence[str] = ())
         for model, state, panel, _ in done.latest
         for name, found in fitting.explain(model, state, panel, run).items()
     }
+    listed = Listed(
+        history.numbers[latest],
+        history.lengths[latest],
+        [cases.matrix(name)[latest] for name in columns],
+        errors.groupby(history.numbers).mean().to_numpy(),
+    )
+    # What lies in the latest window was not history to the model.
+    odd = discount(history.take(latest)).anomalies
+    odd = odd._replace(series=listed.numbers[odd.series])
+    actions = actions_taken(odd, [done.latest[0].model])
     _write(
         path,
         dataset,
@@ -113,15 +137,29 @@ def backtest_report(done: Backtest, path: PathLike, account: Sequence[str] = ())
         board=board.sort_values("mase").to_dict("records"),
         coverage=coverage,
         weights=_weights(tables, label),
-        data=pack_series(
-            dataset,
-            history.numbers[latest],
-            history.lengths[latest],
-            [cases.matrix(name)[latest] for name in columns],
-            errors.groupby(history.numbers).mean().to_numpy(),
-            deserving_warning(run.notes),
-        ),
+        by_level=_backtest_by_level(table, dataset),
+        effects=[],
+        explained=0,
+        data=pack_series(dataset, listed, deserving_warning(run.notes), odd, actions),
     )
+
+
+def _validation_by_level(forecaster: Forecaster) -> pd.DataFrame | None:
+    """The MASE of each level of a hierarchy in the validation windows."""
+    if not isinstance(forecaster.dataset, Hierarchical):
+        return None
+    reconciled: Any = forecaster.predictives(forecaster.learned.wanted)[0]
+    names = {"n_series": "Series", "base_mase": "On its own", "mase": "Reconciled"}
+    return pd.DataFrame(reconciled.accuracy()).set_index("level")[[*names]].rename(columns=names)
+
+
+def _backtest_by_level(table: pd.DataFrame, dataset: Dataset) -> pd.DataFrame | None:
+    """Each model's MASE at each level of a hierarchy."""
+    if not isinstance(dataset, Hierarchical):
+        return None
+    scores = to_pandas(score(table, dataset, ["mase"], by="level")).set_index("level")
+    sizes = pd.Series(np.bincount(dataset.structure.level_of), dataset.structure.level_names)
+    return pd.concat([sizes.rename("Series"), scores.drop(columns="metric")], axis=1)
 
 
 def _write(path: PathLike, dataset: Dataset, run: Run, **content: Any) -> None:
@@ -142,7 +180,8 @@ def _write(path: PathLike, dataset: Dataset, run: Run, **content: Any) -> None:
         frequency=dataset.frequency,
         periods=", ".join(f"{period:.4g}" for period in panel.periods if period > 1) or "none",
         lengths=(panel.lengths.min(), panel.lengths.max()),
-        regressors=dataset.regressor_names,
+        inputs=_inputs(dataset),
+        caution=CAUTION,
         own=next((row for row in content["board"] if row["model"] == content["label"]), None),
         troubled=len({note.series for note in notes} - {-1}),
         events=events[:_MOST_EVENTS],
@@ -152,6 +191,24 @@ def _write(path: PathLike, dataset: Dataset, run: Run, **content: Any) -> None:
     )
     with atomic_path(os.path.expanduser(path)) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _inputs(dataset: Dataset) -> dict[str, str]:
+    """The inputs that there are, by their heading."""
+    inputs = dataset.inputs
+    countries = dataset.attributes.get(inputs.country or "", [inputs.country])
+    found = {
+        "Regressors": inputs.regressors,
+        "Past regressors": inputs.covariates,
+        "Static columns": inputs.static,
+        "Holidays": sorted({str(code) for code in countries if code is not None}),
+        "Events": sorted(set(inputs.events.names if inputs.events else ())),
+    }
+    return {
+        heading: ", ".join(names[:_MOST_NAMES]) + ", …" * (len(names) > _MOST_NAMES)
+        for heading, names in found.items()
+        if names
+    }
 
 
 def _chart_columns(table: pd.DataFrame, label: str) -> tuple[list[str], str | None]:
