@@ -11,7 +11,8 @@ import pytest
 
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.limits import check_horizon
-from pyforecast_stack.tables.dataset import Dataset, to_dataset
+from pyforecast_stack.intake import like, to_dataset, with_future
+from pyforecast_stack.tables.dataset import Dataset
 from tests.files.frames import ahead, frame, kinds
 
 
@@ -145,12 +146,12 @@ def test_regressors_and_covariates(priced):
 def test_future_regressors_are_matched_by_id_and_date(priced):
     dataset = to_dataset(priced[priced["y"] <= 20], regressors=["price"])
     future = priced.drop(columns="y")[::-1]
-    assert dataset.with_future(future, 2).panel.future_regressors[..., 0].tolist() == [
+    assert with_future(dataset, future, 2).panel.future_regressors[..., 0].tolist() == [
         [20, 21],
         [21, 22],
     ]
     shared = future[future["unique_id"] == "a"].drop(columns="unique_id")
-    assert dataset.with_future(shared, 1).panel.future_regressors.ravel().tolist() == [20, 20]
+    assert with_future(dataset, shared, 1).panel.future_regressors.ravel().tolist() == [20, 20]
     for wrong, h, said in [
         (future, 3, "2024-01-31 for series 'a', 'b'"),
         (future[future["unique_id"] == "a"], 2, "series 'b'"),
@@ -159,20 +160,20 @@ def test_future_regressors_are_matched_by_id_and_date(priced):
         (None, 2, "X_df="),
     ]:
         with pytest.raises(InputError, match=said):
-            dataset.with_future(wrong, h)
+            with_future(dataset, wrong, h)
 
 
 def test_newer_data_is_read_on_the_same_calendar(priced):
     dataset = to_dataset(priced[priced["y"] <= 20])
-    newer = dataset.like(priced[priced["y"] == 21])
+    newer = like(dataset, priced[priced["y"] == 21])
     assert (newer.panel.starts == dataset.panel.ends).all()
     assert (newer.frequency, newer.panel.periods) == (dataset.frequency, (5,))
     assert newer.regressor_names == dataset.regressor_names
-    without = to_dataset(priced, regressors=["price"]).like(priced.drop(columns="offer"))
+    without = like(to_dataset(priced, regressors=["price"]), priced.drop(columns="offer"))
     assert (kinds(without), np.isnan(without.panel.covariates).all()) == (["absent"], True)
     for alias in ("h", "MS", "W-MON"):
         with pytest.raises(InputError, match="daily"):
-            dataset.like(
+            like(dataset, 
                 frame(pd.date_range("2024-02-05", periods=9, freq=alias), price=1, offer=1)
             )
 
