@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,14 +80,18 @@ def to_dataset(
     )
     offered = offered if regressors is None else None
     texts = roles.offered_texts(frame, inputs, offered)
-    varying = (*inputs.regressors, *texts)
-    rows, style, notes = _read(df, frame, varying, inputs.covariates, inputs.fixed, inputs.levels)
+    read = partial(
+        _read, df, frame, past=inputs.covariates, fixed=inputs.fixed, levels=inputs.levels
+    )
+    if texts and not {"unique_id", "ds"} <= set(frame.columns):
+        texts = _neither_ids_nor_dates(texts, read)
+    rows, style, notes = read((*inputs.regressors, *texts))
     if freq is None and not rows.times.dated:
         freq = getattr(df, "attrs", {}).get("freq")
     stated = None if freq is None else parse_frequency(freq)
     rows = rows.in_order() if inputs.fixed or texts else rows
     inputs = roles.with_defaults(
-        rows, inputs, regressors is None, past_regressors is None, offered, notes
+        frame, rows, inputs, regressors is None, past_regressors is None, offered, notes
     )
     roles.note_unused(frame, inputs, offered, notes)
     placed = place(rows, stated, keep_blanks=origin in ("row", "table"))
@@ -179,8 +184,32 @@ def _read(
     return rows, style_of(data, rows), notes
 
 
+def _neither_ids_nor_dates(
+    texts: Sequence[str], read: Callable[[Sequence[str]], tuple[Observations, Style, list[Note]]]
+) -> tuple[str, ...]:
+    """The columns of an untidy table without which the reader finds the same series and times."""
+    usual = read(())[0]
+
+    def is_spare(name: str) -> bool:
+        try:
+            rows = read([name])[0]
+        except InputError:
+            return False
+        return np.array_equal(rows.ids, usual.ids) and np.array_equal(
+            rows.times.ticks, usual.times.ticks
+        )
+
+    return tuple(filter(is_spare, texts))
+
+
 def _events(events: Any, dataset: Dataset) -> EventRows | None:
-    frame = to_pandas(pd.DataFrame(events) if isinstance(events, dict) else events)
+    try:
+        frame = to_pandas(pd.DataFrame(events) if isinstance(events, dict | list) else events)
+    except ValueError:
+        raise InputError(
+            "`events=` must be a table of event and ds, and optionally unique_id and end, "
+            f"not this {type(events).__name__}."
+        ) from None
     known = ["event", "ds", "unique_id", "end"]
     if absent := [name for name in known[:2] if name not in frame]:
         raise InputError(

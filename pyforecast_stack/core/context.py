@@ -78,6 +78,8 @@ class Context:
     sources
         For each column of `Panel.regressors`, the user's column that it came from. A text
         column gives one column of 0 and 1 for each category.
+    labels
+        For each of those columns a name of its own, such as "price" or "offer=leaflet".
     static
         A row of attributes for each of `Panel.numbers`, with NaN for blanks; or None.
     categories
@@ -89,6 +91,7 @@ class Context:
     static: FloatArray | None = None
     categories: tuple[int, ...] = ()
     events: Events | None = None
+    labels: tuple[str, ...] = ()
 
     def arrays(self, numbers: IntArray) -> list[Any]:
         """What models can see of these series, for a fingerprint."""

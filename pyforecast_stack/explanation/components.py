@@ -77,7 +77,11 @@ def component_columns(
     remainder = np.where(np.isnan(forecast), actual, forecast) - sum(found.values())
     columns = {"y": actual, label: forecast}
     reconciliation = {"reconciliation": found.pop("reconciliation")} if base else {}
-    columns |= {key: part for key, part in found.items() if isinstance(key, str)}
+    columns |= {
+        key: part
+        for key, part in found.items()
+        if isinstance(key, str) and (key == "trend" or part.any())
+    }
     for kind, name in inputs:
         taken = name in (*columns, "unique_id", "ds", *reconciliation, "remainder")
         columns[f"{name} (regressor)" if taken else name or f"{kind}s"] = found[kind, name] + 0.0
@@ -125,6 +129,17 @@ def _over_horizon(history: History, bare: FloatArray, period: float) -> dict[str
         rest = bare - sum(found.values())
         trend = _smooth_trend(rest[:, None], period)[:, 0]
         level = np.log(np.maximum(trend, np.exp(last - 20))) if history.logs else trend
+    # Where the horizon holds a cycle twice, it shows how the model's shape differs.
+    rest = rest - trend
+    for name, places in history.places.items():
+        counts = np.bincount(places[-h:])
+        if (
+            name.startswith("season")
+            and counts[counts > 0].min() >= 2
+            and np.isin(places, places[-h:]).all()
+        ):
+            shift = np.bincount(places[-h:], rest)[places[-h:]] / counts[places[-h:]]
+            found[name], rest = found[name] + shift, rest - shift
     return {"trend": trend, **found}
 
 

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.explanation.anomalies import ordinary_values
-from pyforecast_stack.explanation.baseline import Baseline, find_baseline
+from pyforecast_stack.explanation.baseline import find_baseline
 from pyforecast_stack.explanation.regression import Posterior, Priors, regress, smooth
 from pyforecast_stack.explanation.seasons import Season, seasons_of
 from pyforecast_stack.explanation.terms import Term, event_terms, regressor_terms
@@ -31,6 +31,11 @@ _HURDLE = 6.6
 _CHANCE = 0.01
 #: Up to this share of zeros is left out of a series that is otherwise positive, so it has logs.
 _FEW_ZEROS = 0.02
+#: A value this many deviations from the fit is left out, and the fit made again up to so often.
+#: Normal noise goes that far once in 500 million values.
+_FAR, _REFITS = 6.0, 3
+#: A season that never reaches this share of the noise is none.
+_FAINT = 0.2
 
 
 class Part(NamedTuple):
@@ -50,8 +55,8 @@ class History:
         Whether effects multiply, and so add up in logs.
     level
         The smooth level at each step of the history, on the regression's scale.
-    seasons
-        The part of each, over the history and then the horizon.
+    seasons, places
+        The part of each season and the place in its cycle, over the history and the horizon.
     parts, columns
         For each of `terms` without a note, its part and its columns in the regression.
     used
@@ -61,12 +66,12 @@ class History:
     logs: bool
     level: FloatArray
     seasons: dict[str, Part]
+    places: dict[str, IntArray]
     terms: list[Term]
     parts: dict[Term, Part]
     columns: dict[Term, slice]
     posterior: Posterior
     used: BoolArray
-    baseline: Baseline | None
 
     def value(self, level: FloatArray, parts: Iterable[Part]) -> FloatArray:
         """What a level and some parts come to, in the data's units."""
@@ -121,12 +126,11 @@ def histories(
 
 
 def _history(dataset: Dataset, index: int, ordinary: BoolArray, h: int) -> History:
-    panel, baseline, terms = dataset.panel, None, []
+    panel, terms = dataset.panel, []
     values, count = panel[index], int(panel.lengths[index])
     if panel.regressors is not None:
         table = panel.regressors[panel.rows(index)]
-        baseline = find_baseline(table, dataset.inputs)
-        terms = regressor_terms(dataset, table, baseline)
+        terms = regressor_terms(dataset, table, find_baseline(table, dataset.inputs))
     flags = [term for term in terms if term.numbers is None and not (term.note or term.optional)]
     terms += event_terms(dataset, index, flags)
     estimated, seasons = [term for term in terms if not term.note], seasons_of(panel, index, h)
@@ -142,11 +146,16 @@ def _history(dataset: Dataset, index: int, ordinary: BoolArray, h: int) -> Histo
     end = int(np.flatnonzero(used)[-1]) + 1
     latest = slice(max(0, end - _MOST_VALUES), end)
     design, priors, slices = _design(seasons, estimated, latest)
-    logs, posterior = _best_fit(design, values[latest], used[latest], priors)
+    for _ in range(_REFITS + 1):
+        logs, posterior = _best_fit(design, values[latest], used[latest], priors)
+        far = _far_off(design, values[latest], used[latest], logs, posterior)
+        if not far.any():
+            break
+        used[latest] &= ~far
 
     found = [posterior.coefficients[one] for one in slices]
     seasonal = {
-        season.name: Part((season.basis @ own)[season.places], closed)
+        season.name: Part(_unless_faint(season.basis @ own, posterior)[season.places], closed)
         for season, own, closed in zip(seasons, found[1:], by_season, strict=False)
     }
     own = zip(estimated, found[1 + len(seasons) :], by_term, strict=True)
@@ -157,8 +166,28 @@ def _history(dataset: Dataset, index: int, ordinary: BoolArray, h: int) -> Histo
     # A level that could turn within a quarter of the season would pass noise off as trend.
     walk = min(posterior.walk, (4 / max(*panel.periods, 4)) ** 2)
     level = drift + smooth(rest, 1.0 * used, walk)
+    places = {season.name: season.places for season in seasons}
     columns = dict(zip(estimated, slices[1 + len(seasons) :], strict=True))
-    return History(logs, level, seasonal, terms, parts, columns, posterior, used, baseline)
+    return History(logs, level, seasonal, places, terms, parts, columns, posterior, used)
+
+
+def _unless_faint(pattern: FloatArray, posterior: Posterior) -> FloatArray:
+    return pattern * (np.abs(pattern).max() > _FAINT * posterior.noise)
+
+
+def _far_off(
+    design: FloatArray, values: FloatArray, used: BoolArray, logs: bool, fit: Posterior
+) -> BoolArray:
+    """The values that are furthest from a fit, if they are far enough to distort it.
+
+    Forecasts rightly keep such values where they recur or hit many series at once.
+    """
+    if np.mean(values[used] == 0) > _FEW_ZEROS:
+        return np.zeros(len(values), dtype=bool)  # Lumpy demand is mostly far from its mean.
+    rest = (np.log(np.where(used, values, 1.0)) if logs else values) - design @ fit.coefficients
+    sizes = np.where(used, np.abs(rest - smooth(rest, 1.0 * used, fit.walk)), 0.0)
+    # Only the worst go at once, as one bad value makes the others of its holiday look bad too.
+    return sizes > max(_FAR * np.quantile(sizes[used], 0.68), 0.6 * sizes.max(), 1e-3 * fit.noise)
 
 
 def _closures(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from pyforecast_stack.tables.anchors import find_anchors
 from pyforecast_stack.tables.assembly import conformed, spread, successor
 from pyforecast_stack.tables.attributes import take_attributes
 from pyforecast_stack.tables.dataset import Dataset
+from pyforecast_stack.tables.inputs import as_text
 from pyforecast_stack.tables.observations import Note, Observations, counted, listed, name_of
 from pyforecast_stack.tables.placing import Placed
 from pyforecast_stack.tables.regressors import coded
@@ -94,11 +96,11 @@ def _united(
     added = others[known < 0]
     if not len(added):
         return ids, np.arange(len(ids)), known
-    if (
-        ids.dtype.kind != added.dtype.kind
-        or pd.Index(ids).inferred_type != pd.Index(added).inferred_type
-    ):
-        ids, added = (np.array([str(label) for label in one], object) for one in (ids, added))
+    texts = np.array([as_text(label) for label in added], dtype=object)
+    if ids.dtype.kind in "iu" and all(re.fullmatch(r"0|[1-9]\d{0,17}", text) for text in texts):
+        ids, added = ids.astype(np.int64), texts.astype(np.int64)
+    elif pd.Index(ids).inferred_type != pd.Index(added).inferred_type:
+        ids, added = np.array([as_text(label) for label in ids], dtype=object), texts
     united = np.concatenate([ids, added])
     order = np.argsort(united.astype(str) if united.dtype == object else united, kind="stable")
     ranks, numbers = np.argsort(order), known.copy()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyforecast_stack.core import limits
 from pyforecast_stack.core.arrays import FloatArray, IntArray
-from pyforecast_stack.core.context import Context, Events
+from pyforecast_stack.core.context import Events
 from pyforecast_stack.tables import spacing
 from pyforecast_stack.tables.attributes import (
     Attributes,
@@ -103,11 +103,7 @@ def assemble(
     known = {
         name: filled(name, placed.extras[name], placed, inputs, notes) for name in inputs.regressors
     }
-    context = Context(
-        sources=inputs.sources(inputs.regressors),
-        static=static_table(attributes, inputs, notes),
-        categories=tuple(len(inputs.categories.get(name, ())) for name in inputs.static),
-    )
+    context = inputs.context(static_table(attributes, inputs, notes))
     dataset = from_placed(placed, style)
     panel = replace(
         dataset.panel,

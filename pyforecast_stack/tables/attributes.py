@@ -32,11 +32,15 @@ def take_attributes(rows: Observations, names: tuple[str, ...], ids: NDArray[Any
             )
         if len(changing):
             one = changing[0]
+            both = [
+                repr(cell) if isinstance(cell, str) else f"{cell:.12g}"
+                for cell in (values[one], highest[one])
+            ]
             others = f" It also changes in {listed(rows.ids[changing[1:]])}." * (len(changing) > 1)
             raise InputError(
                 f"The column {name!r} must have one value for each series, but series "
-                f"{name_of(rows.ids[one])} has both {name_of(values[one])} and "
-                f"{name_of(highest[one])}.{others} Correct it; or if it does change over time, "
+                f"{name_of(rows.ids[one])} has both {both[0]} and {both[1]}.{others}"
+                f" Correct it; or if it does change over time, "
                 "name it in `regressors=`."
             )
         found[name] = values[pd.Index(rows.ids).get_indexer(ids)]

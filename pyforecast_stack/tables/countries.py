@@ -26,13 +26,13 @@ class Holidays:
     days: dict[str, list[dt.date]]
     known: range
 
-    def unknown(self, years: range) -> str | None:
-        """What the calendar lacks in these years, as the end of a sentence; or None."""
+    def unknown(self, years: range, ahead: range) -> str | None:
+        """What the calendar lacks in these years, of which some are `ahead`; or None."""
         if years[0] < self.known[0] or years[-1] > self.known[-1]:
             return f"covers only the years {self.known[0]} to {self.known[-1]} in full"
-        for year in years:
+        came = {name: {day.year for day in days} for name, days in self.days.items()}
+        for year in ahead:
             before = set(range(year - _REGULAR_YEARS, year))
-            came = {name: {day.year for day in days} for name, days in self.days.items()}
             ended = [name for name in came if before <= came[name] and max(came[name]) < year]
             # One holiday may be abolished. Several end when a table of lunar dates does.
             if len(ended) > 1:

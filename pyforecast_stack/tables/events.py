@@ -124,21 +124,21 @@ def _countries(dataset: Dataset, notes: list[Note]) -> list[str]:
     return ["" if none else str(code) for code, none in zip(codes, blank, strict=True)]
 
 
-def _extent(dataset: Dataset) -> tuple[int, int]:
-    """When the history begins and the horizon ends."""
-    panel = dataset.panel
-    edges = np.array([panel.starts.min(), panel.ends.max() + dataset.inputs.h - 1])
+def _extent(dataset: Dataset) -> tuple[int, int, int]:
+    """When the history begins, when the horizon does, and when that ends."""
+    panel, origin = dataset.panel, dataset.panel.ends.max()
+    edges = np.array([panel.starts.min(), origin, origin + dataset.inputs.h - 1])
     begins, ends = dataset.calendar.spans(edges)
-    return int(begins[0]), int(ends[1])
+    return int(begins[0]), int(begins[1]), int(ends[2])
 
 
 def _holiday_spans(
     dataset: Dataset, code: str, notes: list[Note]
 ) -> dict[str, list[tuple[int, int]]]:
-    edges = (np.array(_extent(dataset)) - [0, 1]).astype("datetime64[s]")
-    first, last = (edges.astype("datetime64[Y]").astype(np.int64) + 1970).tolist()
+    edges = (np.array(_extent(dataset)) - [0, 0, 1]).astype("datetime64[s]")
+    first, origin, last = (edges.astype("datetime64[Y]").astype(np.int64) + 1970).tolist()
     found = holidays_of(code, range(max(first - _SPARE_YEARS, 2), min(last + _SPARE_YEARS, 9998)))
-    if lack := found.unknown(range(first, last + 1)):
+    if lack := found.unknown(range(first, last + 1), range(origin, last + 1)):
         message = (
             f"The data and its horizon run from {first} to {last}, but the holiday calendar of "
             f"{code} {lack}. Give the missing holidays in `events=`."
@@ -182,14 +182,13 @@ def _note_unlearned(
     notes: list[Note],
 ) -> None:
     """Report what takes place in the data or its horizon, but whose effect cannot be learned."""
-    own, (first, last) = dataset.inputs.events, _extent(dataset)
+    own, (first, origin, last) = dataset.inputs.events, _extent(dataset)
     spans = [(name, *span) for found in holidays for name in found for span in found[name]]
     mine = [(name, *span) for name, span in zip(own.names, own.spans, strict=True)] if own else []
     within = {name for name, begin, end in (*spans, *mine) if begin < last and end > first}
     if new := sorted(within - numbers.keys()):
         message = f"The model was fitted without {listed(new)}, so it knows no effect of them."
         notes.append((None, "new event", message))
-    origin = dataset.calendar.spans(np.array([dataset.panel.ends.max()]))[0][0]
     past = {name for name, begin, end in (*spans, *mine) if begin < origin and end > first}
     if dataset.panel.trained_as is None and (unseen := sorted({row[0] for row in mine} - past)):
         message = (

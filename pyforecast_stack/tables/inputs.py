@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.context import Context, Events
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.tables.observations import name_of
 
@@ -80,6 +81,16 @@ class Inputs:
     def sources(self, names: Sequence[str]) -> tuple[str, ...]:
         """Each name, as many times as it has columns in a panel."""
         return tuple(name for name in names for _ in self.categories.get(name, (name,)))
+
+    def context(self, static: FloatArray | None, events: Events | None = None) -> Context:
+        """What a panel is told of these inputs."""
+        labels = [
+            name if category is None else f"{name}={category}"
+            for name in self.regressors
+            for category in self.categories.get(name, [None])
+        ]
+        counts = tuple(len(self.categories.get(name, ())) for name in self.static)
+        return Context(self.sources(self.regressors), static, counts, events, tuple(labels))
 
     def columns(self, names: Sequence[str], table: FloatArray | None) -> dict[str, FloatArray]:
         """The user's columns from a panel's, with text as numbers into its `categories`."""

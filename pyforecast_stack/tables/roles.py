@@ -96,40 +96,13 @@ def offered_texts(
     """The columns of text that have future values, and have no role yet."""
     taken = {*_KEYS, *inputs.covariates, *inputs.fixed}
     names = [str(name) for name in offered or () if name not in taken and name in frame]
-    names = [name for name in names if name in frame and frame[[name]].dtypes.iloc[0].kind in "OU"]
-    if {"unique_id", "ds"} <= set(frame.columns):
-        return tuple(names)
-    return tuple(name for name in names if not _may_be_key(frame, name, names))
-
-
-def _may_be_key(frame: pd.DataFrame, name: str, texts: Sequence[str]) -> bool:
-    """Whether a text column of a table without our column names holds its dates or its ids."""
-    column = frame[name].astype(str)
-    dated = [
-        label
-        for label in frame.columns
-        if label == "ds" or frame[[label]].dtypes.iloc[0].kind == "M"
-    ]
-    dated = dated or [label for label in texts if _mostly_digits(frame[label])]
-    if name in dated:
-        return True
-    if "unique_id" in frame or (dated and not frame.duplicated(dated).any()):
-        return False
-    # Every id comes at each date, or in one run of rows, so ids are about equally common.
-    if not dated:
-        return bool((column != column.shift()).sum() == column.nunique())
-    others = [*dated, *(label for label in texts if label != name and label not in dated)]
-    return not frame.duplicated([*dated, name]).any() or bool(
-        frame.duplicated(others).sum() > frame.duplicated([*others, name]).sum()
-        and column.value_counts().min() * 2 > column.value_counts().max()
+    return tuple(
+        name for name in names if name in frame and frame[[name]].dtypes.iloc[0].kind in "OU"
     )
 
 
-def _mostly_digits(column: pd.Series) -> bool:
-    return bool(column.iloc[:100].astype(str).str.contains(r"\d{4}|\d[-./]\d+[-./]\d").mean() > 0.9)
-
-
 def with_defaults(
+    frame: pd.DataFrame,
     rows: Observations,
     inputs: Inputs,
     any_regressors: bool,
@@ -140,6 +113,8 @@ def with_defaults(
     """The inputs with roles for the other extras, where the user named no columns for a role."""
     taken = {*inputs.regressors, *inputs.covariates, *inputs.fixed}
     free = [name for name in rows.extras if name not in taken]
+    places = {str(label).strip(): place for place, label in enumerate(frame.columns)}
+    free.sort(key=lambda name: places.get(name, len(places)))
     if any_regressors:
         known = [name for name in free if offered is None or name in map(str, offered)]
         fixed = [name for name in known if name in rows.labels and _names_series(rows, name)]

@@ -34,7 +34,7 @@ import numpy as np
 
 from pyforecast_stack.core import limits, schedules
 from pyforecast_stack.core.calendar import Calendar
-from pyforecast_stack.core.context import Context, Events
+from pyforecast_stack.core.context import Events
 from pyforecast_stack.core.frequency import Frequency, Unit
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.tables.frames import Style
@@ -109,13 +109,9 @@ def read(state: Mapping[str, Any]) -> dict[str, Any]:
         tuple(saved.get("schedule", ())),
     )
     ids, inputs, events = state["ids"], _inputs(state), state.get("events")
-    context = Context(
-        inputs.sources(inputs.regressors),
-        state.get("static"),
-        tuple(len(inputs.categories.get(name, ())) for name in inputs.static),
-        events
-        and Events(tuple(events["names"]), events["public"], events["groups"], events["spans"]),
-    )
+    if events is not None:
+        events = Events(tuple(events["names"]), events["public"], events["groups"], events["spans"])
+    context = inputs.context(state.get("static"), events)
     attributes = {
         name: column if isinstance(column, np.ndarray) else np.array(column, dtype=object)
         for name, column in state.get("attributes", ())

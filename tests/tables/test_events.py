@@ -55,7 +55,10 @@ def test_a_holiday_covers_its_share_of_a_step(alias, expected):
 
 
 def test_each_series_has_the_holidays_of_its_own_country():
-    parts = [frame(YEAR, name, land=code) for name, code in zip("abc", ["DE-BY", "DE-HH", None], strict=True)]
+    parts = [
+        frame(YEAR, name, land=code)
+        for name, code in zip("abc", ["DE-BY", "DE-HH", None], strict=True)
+    ]
     dataset = to_dataset(pd.concat(parts), country="land")
     assert [len(covered(dataset, "Epiphany", series)) for series in range(3)] == [1, 0, 0]
     assert kinds(dataset) == ["no country"]
@@ -73,7 +76,12 @@ def test_holidays_reach_past_the_horizon_and_are_extended_with_the_data():
 
 @pytest.mark.parametrize(
     ("country", "start", "message"),
-    [("DE", "2098", "to 2100"), ("DE", "1980", "1991 to"), ("AE", "2075", "Eid al-")],
+    [
+        ("DE", "2098", "to 2100"),
+        ("DE", "1980", "1991 to"),
+        ("IN", "2033", "2001 to 2035"),
+        ("MU", "2033", "'Diwali' from 2036"),
+    ],
 )
 def test_years_that_the_calendar_does_not_know_are_reported(country, start, message):
     dataset = to_dataset(frame(pd.date_range(start, periods=24, freq="MS")), country=country, h=48)
@@ -92,7 +100,11 @@ def test_years_that_the_calendar_knows_raise_no_doubt(country):
     [
         (YEAR, {"ds": "2024-05-02", "end": "2024-05-03"}, {"2024-05-02": 1, "2024-05-03": 1}),
         (YEAR, {"ds": "23.05.2024"}, {"2024-05-23": 1}),
-        (YEAR[YEAR.day == 1], {"ds": "2024-03-01", "end": "2024-04-01"}, {"2024-03-01": 1, "2024-04-01": 1}),
+        (
+            YEAR[YEAR.day == 1],
+            {"ds": "2024-03-01", "end": "2024-04-01"},
+            {"2024-03-01": 1, "2024-04-01": 1},
+        ),
         (YEAR[YEAR.day == 1], {"ds": "2024-04-16", "end": "2024-04-30"}, {"2024-04-01": 0.5}),
         (YEAR[6::7], {"ds": "2024-01-14"}, {"2024-01-14": 1}),
         (YEAR[6::7], {"ds": "2024-01-12"}, {"2024-01-14": 0.143}),

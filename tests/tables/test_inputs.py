@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -119,7 +118,9 @@ def test_text_becomes_a_column_for_each_category_and_a_blank_is_one(convert):
 
 
 def test_by_default_the_regressors_are_the_columns_of_the_plan():
-    dataset = to_dataset(shops("a", "bb"), offered=["unique_id", "ds", "price", "offer", "town", "ad"])
+    dataset = to_dataset(
+        shops("a", "bb"), offered=["unique_id", "ds", "price", "offer", "town", "ad"]
+    )
     assert dataset.regressor_names == ("price", "offer")
     assert (dataset.inputs.static, dataset.covariate_names) == (("town",), ("size", "cap"))
     assert "Not used: 'weather', 'land'" in said(dataset)
@@ -147,7 +148,9 @@ def test_a_plan_may_show_only_the_categories_that_look_like_numbers_or_flags():
     dataset = to_dataset(df[:10], regressors=["grade", "on"])
     future = with_future(dataset, df[10:].assign(grade=[2, 1], on=["no", "yes"]), 2)
     columns = dataset.inputs.columns(["grade", "on"], future.panel.future_regressors[0])
-    found = [[dataset.inputs.categories[name][int(one)] for one in columns[name]] for name in columns]
+    found = [
+        [dataset.inputs.categories[name][int(one)] for one in columns[name]] for name in columns
+    ]
     assert found == [["2", "1"], ["no", "yes"]]
 
 
@@ -263,7 +266,10 @@ def test_appending_gives_what_the_whole_table_gives(lengths, overlap, with_new_s
     known = whole["unique_id"].map({"a": lengths[0], "bb": lengths[1], "aa": 0})
     old, new = whole[whole["y"] <= known], whole[whole["y"] > known - overlap - 1]
     wrong = old.index.intersection(new.index)
-    old = old.assign(y=old["y"].mask(old.index.isin(wrong), 99), price=old["price"].mask(old.index.isin(wrong), 0))
+    old = old.assign(
+        y=old["y"].mask(old.index.isin(wrong), 99),
+        price=old["price"].mask(old.index.isin(wrong), 0),
+    )
     dataset = to_dataset(old, **EVERYTHING)
     found, expected = append(dataset, new[::-1]), like(dataset, whole)
     assert found.panel.fingerprint == expected.panel.fingerprint
@@ -282,6 +288,5 @@ def test_appended_rows_must_not_leave_a_gap_unless_it_is_given_as_blanks():
 
 def test_an_appended_id_matches_as_a_number_or_as_text():
     dataset = to_dataset(pd.concat([frame(DAYS[:8], 7), frame(DAYS[:8], 10)]))
-    dataset = replace(dataset, style=replace(dataset.style, id_dtype=None))
     longer = append(dataset, pd.concat([frame(DAYS[8:], "10"), frame(DAYS, "8")]))
     assert dict(zip(longer.ids, longer.panel.lengths, strict=True)) == {7: 8, 8: 12, 10: 12}
