@@ -20,7 +20,7 @@ from pyforecast_stack.tables.dataset import Dataset
 
 _SETTINGS = ("seed", "fit_timeout", "fallback", "compiled")
 #: What a file of format 1 means by lacking these keys.
-_FORMAT_1 = {
+_FORMAT_1: dict[str, Any] = {
     "quantiles": (),
     "point": None,
     "bounds": None,

@@ -33,7 +33,7 @@ def forecast(
     file: options.File,
     reading: ReadFlags,
     running: dict[str, Any],
-    asking: dict[str, Any],
+    asking: Any,
     horizon: Annotated[int | None, Horizon] = None,
     model: options.Models = None,
     classifiers: options.Classifiers = None,

@@ -138,7 +138,8 @@ def unpack(packed: State, h: int, n_series: int) -> dict[int, Estimate]:
     for row, number in enumerate(series):
         forecast = SeriesForecast(
             mean[row],
-            *bounds[row],
+            lower=bounds[row, 0],
+            upper=bounds[row, 1],
             description=str(packed["descriptions"][row]),
             notes=[(str(kind), str(message)) for kind, message in packed["notes"][row]],
             parameters=unflatten(texts[row], packed["blocks"][edges[row] : edges[row + 1]]),

@@ -13,7 +13,9 @@ from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.errors import FitError, InputError
 from pyforecast_stack.core.metrics import average
 from pyforecast_stack.core.model import LocalModel, Series, SeriesForecast
+from pyforecast_stack.core.trees import State
 from pyforecast_stack.models.learners import check_learner, make_learner
+from pyforecast_stack.models.learners.freezing import freeze, thaw
 
 _LEAST_ROWS = 8
 _CYCLES = 8
@@ -25,7 +27,7 @@ class LagRegression(LocalModel):
 
     Inputs are the lags, their mean and median, the time of day, the weekday, the month
     (given two years of history) and holidays. It forecasts recursively, as many steps at a time
-    as its shortest lag allows.
+    as its shortest lag allows. A linear learner keeps its coefficients for later origins.
 
     Parameters
     ----------
@@ -65,18 +67,25 @@ class LagRegression(LocalModel):
             raise InputError(f"LagRegression: lags is {self.lags!r}. Give a list such as [1, 7].")
 
     def forecast_series(self, series: Series, h: int, levels: tuple[float, ...]) -> SeriesForecast:
-        size, lags = len(series.values), self._lags(series, h)
-        centre, scale = series.values.mean(), series.values.std() or 1.0
+        size, parameters, caught = len(series.values), series.parameters, []
+        learned = parameters or self._preparation(series, h)
+        lags, centre, scale = learned["lags"], learned["centre"], learned["scale"]
         values = np.append((series.values - centre) / scale, np.zeros(h))
-        known = self._known_in_advance(series, size + h)
-        # Where waiting for the longest lag would cost many rows, the others' mean stands in.
-        usable = lags if self.lags is not None else lags[lags <= max(size // 4, lags[0])]
-        rows = np.arange(usable[-1], size)
+        known = self._known_in_advance(series, learned, size + h)
+        rows = np.arange(learned["first_row"], size)
         inputs = _inputs(values, known, rows, lags)
-        learner = make_learner(self.learner, series.seed)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            learner.fit(inputs, values[rows] - inputs[:, 0])
+        if parameters:
+            learner, name = thaw({**parameters["learner"], "kind": "linear"}), parameters["name"]
+        else:
+            learner = make_learner(self.learner, series.seed)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                learner.fit(inputs, values[rows] - inputs[:, 0])
+            name = type(learner).__name__
+            # Trees for every series and window would take far more memory than the data.
+            frozen = freeze(learner) if _is_linear(learner) else {}
+            if frozen.get("kind") == "linear":
+                parameters = learned | {"learner": frozen, "name": name}
         fitted = np.full(size, np.nan)
         fitted[rows] = _predict(learner, inputs)
         for start in range(size, size + h, lags[0]):
@@ -85,9 +94,26 @@ class LagRegression(LocalModel):
         return SeriesForecast(
             values[size:] * scale + centre,
             fitted=fitted * scale + centre,
-            description=f"{type(learner).__name__} on lags {', '.join(map(str, lags))}",
+            description=f"{name} on lags {', '.join(map(str, lags))}",
             notes=[("learner", " ".join(str(one.message).split())) for one in caught[:1]],
+            parameters=parameters,
         )
+
+    def _preparation(self, series: Series, h: int) -> State:
+        """The lags, the cycles of the calendar, and the scales of the values and regressors."""
+        size, lags = len(series.values), self._lags(series, h)
+        # Where waiting for the longest lag would cost many rows, the others' mean stands in.
+        usable = lags if self.lags is not None else lags[lags <= max(size // 4, lags[0])]
+        past = np.empty((size, 0)) if series.regressors is None else series.regressors[:size]
+        return {
+            "lags": lags,
+            "first_row": usable[-1],
+            "centre": series.values.mean(),
+            "scale": series.values.std() or 1.0,
+            "cycles": () if series.times is None else calendar_terms.cycles_in(series.times[:size]),
+            "regressor_centres": past.mean(0),
+            "regressor_scales": past.std(0) + (np.ptp(past, 0) == 0),
+        }
 
     def _lags(self, series: Series, h: int) -> IntArray:
         size = len(series.values)
@@ -106,10 +132,9 @@ class LagRegression(LocalModel):
                 ).astype(np.int64)
         raise FitError(f"it needs more than {_LEAST_ROWS} values, and the series has {size}")
 
-    def _known_in_advance(self, series: Series, length: int) -> FloatArray:
-        size, columns = len(series.values), [np.empty((length, 0))]
+    def _known_in_advance(self, series: Series, learned: State, length: int) -> FloatArray:
+        columns, cycles = [np.empty((length, 0))], learned["cycles"]
         if series.times is not None:
-            cycles = calendar_terms.cycles_in(series.times[:size])
             for cycle, phase in zip(
                 cycles, calendar_terms.phases(series.times, cycles).T, strict=True
             ):
@@ -122,11 +147,13 @@ class LagRegression(LocalModel):
             if self.country:
                 columns.append(calendar_terms.holiday_flags(series.times, self.country)[:, None])
         if series.regressors is not None:
-            past = series.regressors[:size]
-            columns.append(
-                (series.regressors - past.mean(0)) / (past.std(0) + (np.ptp(past, 0) == 0))
-            )
+            centred = series.regressors - learned["regressor_centres"]
+            columns.append(centred / learned["regressor_scales"])
         return np.hstack(columns)
+
+
+def _is_linear(learner: Any) -> bool:
+    return getattr(learner, "coef_", None) is not None
 
 
 def _predict(learner: Any, inputs: FloatArray) -> FloatArray:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from pyforecast_stack.core.arrays import FloatArray, IntArray
@@ -46,7 +47,7 @@ class Dependence:
 
     psi: FloatArray
     lasting: FloatArray
-    shocks: FloatArray
+    shocks: NDArray[np.float32]
     ends: IntArray
 
     @classmethod
@@ -177,10 +178,10 @@ def _independent_share(sums: FloatArray, windows: IntArray) -> float:
     return float(1 / (1 + (sizes.mean() - 1) * correlation**2))
 
 
-def _factor_loadings(shocks: FloatArray) -> FloatArray:
+def _factor_loadings(shocks: NDArray[np.float32]) -> FloatArray:
     """Principal components that stand out from noise, then what is left of the sum's variance."""
     seen = np.count_nonzero(shocks, axis=1)
-    count, window = np.count_nonzero(seen), np.count_nonzero(shocks.any(axis=0))
+    count, window = int(np.count_nonzero(seen)), int(shocks.any(axis=0).sum())
     if count < 2 or window < 4:
         return np.zeros((len(shocks), 0))
     unit = shocks / np.sqrt(np.maximum(seen, 1), dtype=np.float32)[:, None]

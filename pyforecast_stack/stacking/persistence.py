@@ -13,6 +13,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solve_triangular, toeplitz
 
 from pyforecast_stack.core.arrays import FloatArray, IntArray
@@ -41,11 +42,11 @@ class History(NamedTuple):
     """
 
     psi: FloatArray
-    shocks: FloatArray
+    shocks: NDArray[np.float32]
 
 
 class _Forms(NamedTuple):
-    whiteners: FloatArray
+    whiteners: NDArray[np.float32]
     log_deviations: FloatArray
     psi: FloatArray
     prior: FloatArray

@@ -88,7 +88,7 @@ class Support(NamedTuple):
     whole: BoolArray
 
     def take(self, series: IntArray | slice) -> Support:
-        return Support(*(part[series] for part in self))
+        return Support(self.low[series], self.high[series], self.whole[series])
 
     def clip(self, values: FloatArray) -> FloatArray:
         shape = (-1, *[1] * (values.ndim - 1))

@@ -40,3 +40,10 @@ def test_the_seasonal_average_takes_the_longest_period_that_fits():
     found = pfs.forecast(values, 10, pfs.SeasonalAverage(2), season_length=[4, 8, 100])
     expected = (values[-8:] + values[-16:-8]) / 2
     np.testing.assert_allclose(found["seasonal_average"], [*expected, *expected[:2]])
+
+
+def test_a_linear_learner_keeps_its_coefficients_for_later_origins(tmp_path):
+    df = table({"a": np.append(100 * 0.9 ** np.arange(30), [50, 70])})
+    pfs.fit(df[:30], 2, pfs.LagRegression(lags=[1]), n_jobs=1).save(tmp_path / "m.pfs")
+    found = pfs.load(tmp_path / "m.pfs", n_jobs=1).update(df[30:]).predict()
+    np.testing.assert_allclose(found["ols"], [70 * 0.9, 70 * 0.81], rtol=1e-6)
