@@ -60,6 +60,19 @@ def _median(rest: FloatArray, rows: IntArray, begin: int, end: int, work: FloatA
     return select(work, end - begin, 0.5)
 
 
+@kernel("vector, i8[::1], i1[::1], i8, i8, vector")
+def _norm(
+    rest: FloatArray, rows: IntArray, marks: IntArray, end: int, span: int, work: FloatArray
+) -> float:
+    """The median of a sample of the `span` values before `end` that are not odd."""
+    count = 0
+    for i in range(max(end - span, 0), end, 1 + span // 60):
+        if marks[rows[i]] != PASSING:
+            work[count] = rest[rows[i]]
+            count += 1
+    return select(work, count, 0.5)
+
+
 @kernel("vector, i8[::1], i8, f8, f8, f8, f8, f8, f8, f8")
 def _follow(
     rest: FloatArray,
@@ -139,6 +152,10 @@ def _scan(
             error = np.sqrt(unit * (variance + noise / length + wander) + returned * doubts)
             needed = (_ODD - _GROSS * min(max(depth - 1, 0.0), 1.0)) * error
             odd = depth > max(needed, min(_SLIGHT, _GLARING * error * length))
+            if odd:
+                # After a swing that the level followed, going back to normal is not odd.
+                norm = _norm(rest, rows, marks, onset, max(3 * length, int(4 * patience)), work)
+                odd = not side * (norm - onset_level) > depth / 2
             if odd and returned:
                 begin = onset if length >= 3 else i
                 for j in range(begin, end):

@@ -21,7 +21,7 @@ from pyforecast_stack.outliers.layout import (
     steps_a_year,
     totals,
 )
-from pyforecast_stack.outliers.medians import quantiles
+from pyforecast_stack.outliers.medians import quantiles, running_median
 from pyforecast_stack.outliers.precedents import Runs
 from pyforecast_stack.outliers.result import Anomalies, Discounted
 from pyforecast_stack.outliers.zeros import is_whole, read_zeros
@@ -36,6 +36,8 @@ _TIGHT, _TIGHT_WALK, _TIGHT_FAR = 0.75, 0.3, 0.05
 _EXACT_ZERO = 1.2
 # Small counts are noisy at any level, so whole numbers are linear up to at least this.
 _WHOLE_UNITS = 4
+# The long-run level is the median over this many times the patience.
+_NORM_SPAN = 6
 # Dips and spikes are expected again once this many have been discounted.
 _REPEATED = 3
 
@@ -197,11 +199,12 @@ def _usual(
     residuals = values - parts.known - level
     scores = residuals / parts.deviation
     runs = _runs(panel, marks > 0, residuals)
-    lesser = _runs(panel, (marks > 0) | (np.abs(scores) > 1.5), residuals)
-    inside = runs.ends < panel.offsets[runs.series + 1]
-    kept = precedents.on_the_calendar(panel, runs, values - parts.known, parts.season, level)
-    kept |= precedents.across_the_panel(panel, runs, scores) & inside
-    kept |= precedents.in_the_tail(panel, runs, lesser) & (panel.values[runs.begins] != 0)
+    rest = values - parts.known
+    width = round(_NORM_SPAN * patience(panel))
+    swings = rest - running_median(np.where(marks > 0, level, rest), panel.offsets, width)
+    kept = precedents.on_the_calendar(panel, runs, rest, parts.season, level)
+    kept |= precedents.across_the_panel(panel, runs, scores)
+    kept |= precedents.in_the_tail(panel, runs, swings) & (panel.values[runs.begins] != 0)
     usual[rows_of(runs.begins[kept], runs.ends[kept])] = True
     return usual
 
@@ -209,7 +212,7 @@ def _usual(
 def _runs(panel: Panel, marked: BoolArray, residuals: FloatArray) -> Runs:
     """The runs of marked values that lie on one side of the level."""
     sides = [runs_of(marked & side, panel) for side in (residuals < 0, residuals > 0)]
-    begins, ends = map(np.concatenate, zip(*sides, strict=True))
+    begins, ends = (np.sort(np.concatenate(edges)) for edges in zip(*sides, strict=True))
     lengths = ends - begins
     peaks = np.maximum.reduceat(
         np.abs(residuals[rows_of(begins, ends)]), np.cumsum(lengths) - lengths

@@ -11,11 +11,11 @@ from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.features.compiled import kernel
 from pyforecast_stack.outliers.layout import is_dated, rows_of, steps_a_year
 
-# Another run is a precedent if it is at least this share as deep.
-_ALIKE = 0.5
-# How many earlier and later cycles are searched.
-_REACH = 4
-# Runs are frequent from this many, and from this many for each value.
+# Another run is a precedent if it is at least this share as deep, and about as deep from this.
+_ALIKE, _NEAR = 0.5, 0.8
+# How many earlier and later cycles are searched for precedents, and how many steps for a tail.
+_REACH, _TAIL_REACH = 4, 5000
+# Runs are frequent from this many, if they last this share of the time.
 _FEWEST_RUNS, _FREQUENT = 5, 0.035
 # About sixfold, in logs.
 _HUGE = 1.8
@@ -115,35 +115,55 @@ def _calendar_lags(panel: Panel) -> list[IntArray]:
 
 
 def across_the_panel(panel: Panel, runs: Runs, scores: FloatArray) -> BoolArray:
-    """Peaks on dates at which many series are high. `scores` are standardised residuals."""
-    if len(panel) < _FEWEST_TOGETHER or not is_dated(panel):
+    """Brief peaks on dates at which many series are high. `scores` are standardised residuals.
+
+    In weekly and finer data, mild dips that many share are kept too, since they are holidays.
+    Runs that end the history are not: a whole table can be half booked.
+    """
+    if len(panel) < _FEWEST_TOGETHER:
         return np.zeros(len(runs.series), bool)
-    dates = panel.positions - panel.starts.min()
-    seen, high = (np.bincount(dates, marked) for marked in (~np.isnan(scores), scores > 3))
-    shared = (high >= np.maximum(_FEWEST_TOGETHER, _TOGETHER * seen))[dates]
-    lengths = runs.ends - runs.begins
-    hits = np.add.reduceat(
-        1 * shared[rows_of(runs.begins, runs.ends)], np.cumsum(lengths) - lengths
-    )
-    # A long boom that all series share passes, as a slump does.
-    brief = lengths <= max(1, steps_a_year(panel) / 12)
-    return (runs.depths > 0) & brief & (2 * hits >= lengths)
+    _, dates = np.unique(panel.positions, return_inverse=True)
+    needed = np.maximum(_FEWEST_TOGETHER, _TOGETHER * np.bincount(dates, ~np.isnan(scores)))
+    shared = np.array([np.bincount(dates, side * scores > 2) >= needed for side in (-1, 1)])
+    lengths, year, up = runs.ends - runs.begins, steps_a_year(panel), runs.depths > 0
+    hits = shared[np.repeat(1 * up, lengths), dates[rows_of(runs.begins, runs.ends)]]
+    common = 2 * np.add.reduceat(1 * hits, np.cumsum(lengths) - lengths) >= lengths
+    peaks = up & (lengths <= max(1, year / 12))
+    holidays = (runs.depths > -_HUGE) & (lengths <= year / 25)
+    return common & (peaks | holidays) & (runs.ends < panel.offsets[runs.series + 1])
 
 
-def in_the_tail(panel: Panel, runs: Runs, lesser: Runs) -> BoolArray:
+@kernel("vector, f8, i8")
+def _count_like(swings: FloatArray, depth: float, length: int) -> tuple[int, int, int]:
+    """Of the excursions that are not far shorter than a run: those somewhat shallower, those about
+    as deep or deeper, and the steps that both kinds last."""
+    shallower, deep, steps, peak, lasted = 0, 0, 0, 0.0, 0
+    for row in range(len(swings) + 1):
+        share = swings[row] / depth if row < len(swings) else 0.0
+        if share >= _ALIKE:
+            peak, lasted = max(peak, share), lasted + 1
+        elif lasted and share < _ALIKE / 2:
+            if 4 * lasted >= length:
+                shallower, deep = shallower + (peak < _NEAR), deep + (peak >= _NEAR)
+                steps += min(lasted, 4 * length)
+            peak, lasted = 0.0, 0
+    return shallower, deep, steps
+
+
+def in_the_tail(panel: Panel, runs: Runs, swings: FloatArray) -> BoolArray:
     """Runs of a size that is frequent in their series, or to which a heavy tail leads up.
 
-    `lesser` holds all of the panel's excursions, also those too small to be odd. Errors stand
-    apart from these, while the spikes of prices or of web traffic grade into them.
+    `swings` holds every value's distance from the long-run level. Errors stand apart from the
+    other excursions, while the spikes of prices or of web traffic grade into them.
     """
-    # Sizes are sorted within each series and side by adding a multiple of a larger number.
-    stride = 2 * max(np.abs(lesser.depths).max(initial=0), np.abs(runs.depths).max()) + 1
-    keys = np.sort((2 * lesser.series + (lesser.depths > 0)) * stride + np.abs(lesser.depths))
-    origins, sizes = (2 * runs.series + (runs.depths > 0)) * stride, np.abs(runs.depths)
-    top = np.searchsorted(keys, origins + stride)
-    half, near = (top - np.searchsorted(keys, origins + share * sizes) for share in (_ALIKE, 0.8))
-    frequent = half >= np.maximum(_FEWEST_RUNS, _FREQUENT * panel.lengths[runs.series])
-    graded = half - near >= np.maximum(_FEWEST_RUNS - 1, near)
+    firsts = np.maximum(panel.offsets[runs.series], runs.begins - _TAIL_REACH)
+    stops = np.minimum(panel.offsets[runs.series + 1], runs.ends + _TAIL_REACH)
+    each = zip(firsts, stops, runs.depths, runs.ends - runs.begins, strict=True)
+    shallower, deep, steps = np.transpose(
+        [_count_like(swings[first:stop], depth, length) for first, stop, depth, length in each]
+    )
+    frequent = (shallower + deep >= _FEWEST_RUNS) & (steps >= _FREQUENT * (stops - firsts))
+    graded = shallower >= np.maximum(_FEWEST_RUNS - 1, deep)
     return frequent | (graded & ~_dangerous(panel, runs))
 
 
