@@ -241,7 +241,9 @@ class Forecaster:
         dataset.calendar.check_reach(int(dataset.panel.ends.max()), self.learned.h)
         run = replace(self.run)
         run.notes += notes_on(dataset)
-        return Forecaster(self.learned, run, dataset, estimates)
+        newer = Forecaster(self.learned, run, dataset, estimates)
+        newer._assessing = self._assessing.quietly()  # It has the fits of the validation windows.
+        return newer
 
     @blames_file
     def _forecast(self, panel: Panel, requests: list[Request]) -> list[Forecasts]:

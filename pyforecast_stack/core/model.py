@@ -149,7 +149,7 @@ class Series:
         The `SeriesForecast.parameters` of an earlier fit, to apply instead of estimating. The
         values then begin where they did for that fit.
     regressor_names
-        For each column of `regressors`, the user's column or the event that it came from.
+        For each column of `regressors`, its name, such as "price" or "offer=leaflet".
     """
 
     values: FloatArray

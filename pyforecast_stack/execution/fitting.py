@@ -44,6 +44,11 @@ class _Kept(NamedTuple):
     notes: list[Note]
     applied: Estimates | None
 
+    def serves(self, request: Request, earlier: Estimates | None) -> bool:
+        own = self.job.request
+        same_fits = self.applied is earlier or not self.forecasts.estimates
+        return same_fits and own.levels == request.levels and own.fitted >= request.fitted
+
 
 def learn(model: Model, panel: Panel, h: int, run: Run) -> State:
     """What `model` learns from `panel`, computed once for each run or cache."""
@@ -162,11 +167,12 @@ def _predict_once(job: Job, run: Run) -> Forecasts:
     if not (model.caches_state or isinstance(model, LocalModel)):
         return predict()  # It is made of other models' fits, which are kept already.
     seen = (panel.fingerprint, panel.numbers, panel.trained_as, panel.held_out)
-    asked = (request.h, request.levels, run.fallback)
-    key = digest("predict", describe(model), id(state) if state else None, *seen, *asked)
+    # The levels are not in the key, so that asking for ever new ones keeps only the latest.
+    key = digest(
+        "predict", describe(model), id(state) if state else None, *seen, request.h, run.fallback
+    )
     kept = run.memory.get(key)
-    stale = kept is not None and kept.forecasts.estimates and kept.applied is not earlier
-    if kept is None or stale or (request.fitted and not kept.job.request.fitted):
+    if kept is None or not kept.serves(request, earlier):
         first = len(run.notes)
         forecasts = predict()
         kept = run.memory[key] = _Kept(job, forecasts, run.notes[first:], earlier)

@@ -83,7 +83,7 @@ class Inputs:
             steps = skipped + np.arange(len(values) + self.h)
             times = panel.clock.wall_times(panel.starts[index] + steps)
         seed = self.seed if model.seeded else 0
-        names = () if regressors is None else panel.context.sources
+        names = () if regressors is None else panel.context.labels
         seen = (values, self.periods, regressors, covariates, times, seed, self.compiled)
         return Series(*seen, regressor_names=names)
 

@@ -35,6 +35,8 @@ from pyforecast_stack.execution.worker import untimed
 
 #: The kinds of note that `fall_back` makes.
 FALLBACK_KINDS = ("fallback", "timeout", "crash")
+# A fit that is made again keeps its earlier levels too, unless they have piled up beyond this.
+_MOST_LEVELS = 50
 _warmed: set[tuple[type, tuple[str, ...], bool]] = set()
 
 
@@ -146,7 +148,7 @@ class _Batch:
         fit = _recall(key, request, run)
         if isinstance(fit, Failure) or (fit and fit.serves(request)):
             return self._deliver(place, fit)
-        known = self.tasks.get(key) or fit
+        known = self.tasks.get(key) or (fit if fit and len(fit.levels) < _MOST_LEVELS else None)
         free = model.free_levels if series.parameters is None else ()
         levels = {*request.levels, *free, *(known.levels if known else ())}
         self.tasks[key] = _Task(model, series, request.h, tuple(sorted(levels)))

@@ -12,6 +12,8 @@ import pytest
 import pyforecast_stack as pfs
 from pyforecast_stack.core.model import Forecasts, Model
 from pyforecast_stack.evaluation.folds import MOST_TRAININGS
+from pyforecast_stack.execution import local
+from pyforecast_stack.execution.run import Run
 from tests.samples import AIR, messages, panel, r_vector, rscript, table
 
 
@@ -81,6 +83,26 @@ def test_members_of_nested_stacks_keep_their_parameters_and_only_new_series_are_
     assert list(newer.diagnostics.query("kind == 'fitted'")["unique_id"]) == ["a"]
     assert list(newer.update(ramps(a=8)[6:]).predict()["stack"]) == [6008, 10012, 10015]
     assert list(fitted.predict(df)["stack"]) == [6006, 12012, 15015]
+
+
+def test_an_updated_stack_gives_intervals_and_weights_without_fitting(tmp_path, monkeypatch):
+    df, fits = ramps(a=30, b=30), []
+
+    def spy(task):
+        fits.append(task.series.parameters is None)
+        return local._forecast(task)
+
+    monkeypatch.setattr(local, "_fit", spy)
+    monkeypatch.setattr(Run, "each", lambda _, work, tasks, *__, **___: enumerate(map(work, tasks)))
+    fitted = pfs.fit(df[df["y"] < 29], 2, pfs.Stack([Counter(), "naive2"], "greedy"))
+    assert any(fits)
+    fits.clear()
+    newer = fitted.update(df[28:30])
+    newer.save(tmp_path / "m.pfs")
+    for one in (newer, pfs.load(tmp_path / "m.pfs", custom={"counter": Counter()})):
+        one.predict(quantiles=0.93), one.totals(level=80), one.weights, repr(one)
+    assert fits
+    assert not any(fits)
 
 
 def test_a_limited_history_still_begins_where_its_initial_states_do():
