@@ -11,7 +11,7 @@ as_series <- function(values, periods, start = 1) {
   }
 }
 
-# A baseline's forecasts as numbers, its description and remarks, and the parameters that it learned.
+# A baseline's forecasts as numbers, its description and remarks, and what it learned.
 run_baseline <- function(..., values, h, level) {
   # Levels that come from quantiles carry rounding, and R refuses 99.99 plus a last bit.
   level <- round(level, 10)
@@ -24,7 +24,7 @@ run_baseline <- function(..., values, h, level) {
   )
 }
 
-# Calls baseline_<method>. Each takes y, h, level, xreg, newxreg and fit, followed by the model's own
+# Calls baseline_<method>. Each takes y, h, level, xreg, newxreg and fit, and then the model's own
 # settings. `fit` calls a fitting function by name or, given `parameters`, applies those instead.
 forecast_baseline <- function(method, values, periods, h, level, regressors, seed, compiled,
                               settings, parameters = NULL, labels = NULL, start = 1) {

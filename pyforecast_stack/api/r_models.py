@@ -94,8 +94,19 @@ def export_rds(
 
 
 def _fits(forecaster: Forecaster) -> list[_Fit]:
+    categories = forecaster.dataset.inputs.categories
+
+    def named(series: Series) -> Series:
+        """With names such as ``medium=radio`` for the columns that stand for text."""
+        left = {name: iter(texts) for name, texts in categories.items()}
+        names = [
+            name if (text := next(left.get(name, iter(())), None)) is None else f"{name}={text}"
+            for name in series.regressor_names
+        ]
+        return replace(series, regressor_names=tuple(names))
+
     fits = [
-        _Fit(label, model, number, series)
+        _Fit(label, model, number, named(series))
         for label, model, number, series in forecaster.local_series()
         if isinstance(model, RModel)
     ]

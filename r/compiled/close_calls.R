@@ -1,9 +1,9 @@
 # Decisions of auto.arima()'s search that rounding could turn, which stock R therefore makes.
 #
-# The kernel's likelihood is exact, and R's is not always. R finds the state's starting covariance by
-# the method of Gardner, Harvey and Phillips (1980), which can lose all its digits when a seasonal
-# autoregression meets a plain one whose last coefficient is near zero. If the optimiser passes such a
-# point, R often fails on the candidate and leaves it out. Only R's own code has the same last bits.
+# The kernel's likelihood is exact, and R's is not always. R finds the state's starting covariance
+# by the method of Gardner, Harvey and Phillips (1980), which can lose all its digits if a seasonal
+# autoregression meets a plain one whose last coefficient is near zero. If the optimiser passes such
+# a point, R often fails on the candidate and leaves it out. Only R's own code fails the same way.
 
 # Chosen on 2,239 candidates of 111 monthly series of M1, each also fitted by stock R.
 close_call_limits <- function() {
@@ -16,7 +16,7 @@ close_call_limits <- function() {
     tried = 1e-3,
     # No candidate that both accepted had criteria more than 0.0012 apart.
     tie = 2e-3,
-    # None came out better in R than here by more than that. This allows for much more.
+    # So one that trails the best by this much is taken to lose in R too.
     contention = 0.25,
     # Around R's limit of 1.01 for the roots, and around a singular Hessian with a unit diagonal.
     root = 5e-4, curvature = 1e-4

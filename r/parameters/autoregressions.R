@@ -20,7 +20,8 @@ learned_arima <- function(model, y) {
 apply_arima <- function(y, ..., xreg = NULL, lambda = NULL, biasadj = FALSE) {
   # The limits on the orders are R's own 350 lags, and far more differences than any model takes.
   form <- kept_counts("form", 9, c(rep(350, 4), ceiling(frequency(y)), 10, 10, 1, 1))
-  if (form[6] + form[7] * form[5] >= length(y)) refuse_parameters("form")
+  lags <- form[c(1, 2, 6)] + form[c(3, 4, 7)] * form[5]
+  if (max(lags[1:2]) > 350 || lags[3] >= length(y)) refuse_parameters("form")
   if (form[9]) xreg <- cbind(drift = seq_along(y), xreg)
   count <- sum(form[1:4], form[8], if (!is.null(xreg)) ncol(xreg))
   model <- forecast::Arima(y,
@@ -60,7 +61,10 @@ learned_nnetar <- function(model, y) {
 apply_nnetar <- function(y, ..., xreg = NULL, lambda = NULL, MaxNWts) {
   weights <- kept("weights")
   form <- kept_counts("form", 4, c(length(y), length(y), length(weights), length(weights)))
-  if (form[4] == 0 || length(weights) %% form[4] != 0) refuse_parameters("weights")
+  each <- length(weights) / form[4]
+  if (!isTRUE(each %% 1 == 0 && each > as.numeric(form[3]) * max(form[1:2]))) {
+    refuse_parameters("weights")
+  }
   inputs <- 1 + if (is.null(xreg)) 0 else ncol(xreg)
   scaling <- kept("scaling", c(0, 2 * inputs))
   scaled <- function(columns) {
@@ -69,7 +73,7 @@ apply_nnetar <- function(y, ..., xreg = NULL, lambda = NULL, MaxNWts) {
     }
   }
   y <- with_whole_period(y)
-  networks <- split(weights, rep(seq_len(form[4]), each = length(weights) / form[4]))
+  networks <- split(weights, rep(seq_len(form[4]), each = each))
   model <- structure(class = "nnetar", list(
     x = y, p = form[1], P = form[2], size = form[3], lambda = lambda, xreg = xreg,
     scalex = scaled(1), scalexreg = scaled(seq_len(inputs)[-1]),

@@ -116,6 +116,21 @@ def test_after_an_update_they_describe_the_same_coefficients_on_all_the_values(t
     np.testing.assert_allclose(theirs["mean"], later.predict()["arima"][H:], rtol=1e-10)
 
 
+def test_each_category_of_a_text_regressor_has_its_own_name_and_effect():
+    medium = np.random.default_rng(0).choice(["none", "radio", "télé"], 60, p=[0.5, 0.3, 0.2])
+    y = (
+        np.random.default_rng(1).normal(50, 0.1, 60)
+        + 5 * (medium == "radio")
+        + 9 * (medium == "télé")
+    )
+    df = table({"a": y}).assign(medium=medium)
+    fitted = pfs.fit(
+        df, H, pfs.ARIMA((0, 0, 0), include_constant=False), regressors=["medium"], n_jobs=1
+    )
+    found = fitted.table("coefficients").set_index("term")["estimate"].round().to_dict()
+    assert found == {"medium=none": 50, "medium=radio": 55, "medium=télé": 59}
+
+
 def test_a_failed_or_rescaled_fit_is_not_passed_off_as_an_ordinary_one():
     fitted = pfs.fit(table({"short": [1.0], "tiny": Y * 1e-12}), H, pfs.ARIMA((1, 1, 0)), n_jobs=1)
     with pytest.warns(pfs.ForecastWarning) as caught:
