@@ -253,7 +253,14 @@ class Fitted:
         """Write the models and their history to a file that `load` reads. It holds no code."""
         saving.save(self._forecaster, path)
 
-    def report(self, path: str | os.PathLike[str], *, level: Any = None, X_df: Any = None) -> None:
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        level: Any = None,
+        quantiles: Any = None,
+        X_df: Any = None,
+    ) -> None:
         """Write a self-contained HTML page on the forecasts, and on how far to trust them."""
         from pyforecast_stack.files.writing import check_writable
         from pyforecast_stack.report.page import forecast_report
@@ -261,7 +268,7 @@ class Fitted:
         check_writable(path)
         forecaster = self._forecaster.with_future(X_df)
         wanted = forecaster.learned.wanted
-        table = forecaster.predict(wanted.changed(level or wanted.levels or 80))
+        table = forecaster.predict(wanted.changed(level or wanted.levels or 80, quantiles))
         forecast_report(forecaster, table, path)
 
     def _warn(self) -> None:

@@ -111,10 +111,11 @@ class Forecaster:
         for known in filter(None, (self, self._plan)):
             if known.dataset.panel.fingerprint == dataset.panel.fingerprint:
                 return known
-        self._plan = Forecaster(self.learned, self.run.branch(), dataset, self.estimates)
-        self._plan._assessing = self._assessing
-        self._plan.run.notes += notes_on(dataset)
-        return self._plan
+        plan = Forecaster(self.learned, self.run.branch(), dataset, self.estimates)
+        plan._assessing = self._assessing
+        plan.run.notes += notes_on(dataset)
+        self._plan = plan
+        return plan
 
     @property
     def notes(self) -> list[Note]:

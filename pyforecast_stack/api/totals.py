@@ -134,7 +134,8 @@ def _sums(predictive: Predictive, edges: IntArray, wanted: Wanted, seed: int) ->
     if len(shares):
         tail = min(shares.min(), 1 - shares.max())
         count = np.clip(round(_PATHS_IN_A_TAIL / tail), _PATHS_FOR_TOTALS, _MOST_PATHS_FOR_TOTALS)
-        for series, paths in paths_of(predictive, int(count), seed, jointly=False):
+        count = min(int(count), MAX_PATH_VALUES // 2 // int(edges.max()))
+        for series, paths in paths_of(predictive, count, seed, jointly=False):
             sums = np.sort(_summed(paths, edges[series]), axis=2)
             quantiles[series] = sums[:, :, (shares * sums.shape[2]).round(6).astype(np.int64)]
         if (alone := np.diff(edges) == 1).any():

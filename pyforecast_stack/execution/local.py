@@ -141,7 +141,7 @@ class _Batch:
                     return output.write(index, estimate.fit, estimate)
             elif estimate and (applied := output.inputs.to_apply(index, estimate)):
                 series, source = applied, estimate
-            else:
+            elif not isinstance(run.memory.get(_key(output.cache_key, series)), Failure):
                 cause = "it keeps no parameters for it" if estimate else "it had no earlier fit"
                 run.note(model.label, panel, index, "fitted", f"Fitted to this series, as {cause}.")
         key, place = _key(output.cache_key, series), _Place(output, index, source)

@@ -7,24 +7,26 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.core.model import check_levels
 from pyforecast_stack.core.parameters import Parameters
 from pyforecast_stack.core.trees import digest
+from pyforecast_stack.evaluation.backtest import Schedule
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.experiments.building import check_names, refuse_unknown
 from pyforecast_stack.experiments.scoring import check_metrics
 from pyforecast_stack.files.options import ReadOptions
 from pyforecast_stack.files.reading import read_series
 from pyforecast_stack.intake import to_dataset
+from pyforecast_stack.stacking.predictive import Wanted
 from pyforecast_stack.tables.dataset import Dataset
 
 _KEYS = ["folder", "keep", "exclude_runs", "data", "backtest", "model", "exclude", "search"]
-_DATA = ["path", "season_length", "covariates", *(field.name for field in fields(ReadOptions))]
+_READING = [one.name for one in fields(ReadOptions) if one.name not in ("hierarchy", "bounds")]
+_DATA = ["path", "season_length", "covariates", *_READING]
 
 
 @dataclass(frozen=True)
@@ -40,14 +42,28 @@ class Backtest(Parameters):
     fit_timeout: float | None = 600.0
     fallback: bool = True
     compiled: bool = True
+    quantiles: tuple[float, ...] = ()
+    refit: bool | int = True
 
     def check(self) -> None:
         self.check_count("h", "n_windows", "step_size")
         self.check_count("holdout_windows", least=0)
         self.check_choice("fallback", True, False)
         self.check_choice("compiled", True, False)
-        object.__setattr__(self, "level", check_levels(self.level))
+        object.__setattr__(self, "level", self.wanted.levels)
+        object.__setattr__(self, "quantiles", self.wanted.quantiles)
+        Schedule(refit=self.refit)
         Run(seed=self.seed, fit_timeout=self.fit_timeout)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """Its options. Those that 0.2.0 lacked are left out at their defaults, to keep its ids."""
+        added = {"quantiles": (), "refit": True}.items()
+        return {name: one for name, one in asdict(self).items() if (name, one) not in added}
+
+    @property
+    def wanted(self) -> Wanted:
+        return Wanted().changed(self.level, self.quantiles)
 
     @property
     def step(self) -> int:
@@ -136,7 +152,7 @@ def _experiment(tables: Mapping[str, Any], base: Path, df: Any) -> Experiment:
     backtests = [Backtest(h, seed=seed, **given) for h, seed in variants]
     search = Search(**_table(tables, "search", ["trials", "batch"])) if "search" in tables else None
     return Experiment(
-        metrics=check_metrics(metrics, backtests[0].level),
+        metrics=check_metrics(metrics, backtests[0].wanted),
         problems=[
             _problem(dataset, name, backtest)
             for name, dataset in _datasets(_table(tables, "data", _DATA), base, df)
@@ -153,22 +169,24 @@ def _experiment(tables: Mapping[str, Any], base: Path, df: Any) -> Experiment:
 
 def _datasets(data: dict[str, Any], base: Path, df: Any) -> list[tuple[str, Dataset]]:
     paths, season_length = _listed(data.pop("path", [])), data.pop("season_length", None)
-    named = "regressors" in data or "covariates" in data
-    regressors, covariates = (_listed(data.pop(key, [])) for key in ("regressors", "covariates"))
+    roles = ("regressors", "covariates", "past_regressors")
+    named = any(key in data for key in roles)
+    regressors, covariates, past = (_listed(data.pop(key, [])) for key in roles)
     if df is None and not paths:
         raise InputError('The table [data] needs the file to read, as in path = "sales.csv".')
     tables = [("table", df)]
     if df is None:
-        columns = regressors + covariates or None
+        columns = regressors + covariates + past or None
         tables = [
             (path.name, read_series(path, regressors=columns, **data))
             for path in (_path(base, one) for one in paths)
         ]
     known = regressors if named else None
+    shared = {key: data.get(key) for key in ("freq", "static", "country", "origin")}
     return [
         (
             name,
-            to_dataset(one, freq=data.get("freq"), season_length=season_length, regressors=known),
+            to_dataset(one, season_length=season_length, regressors=known, **shared),
         )
         for name, one in tables
     ]

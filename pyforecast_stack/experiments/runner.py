@@ -6,7 +6,7 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -121,7 +121,7 @@ class _Runner:
 
     def _head(self, setting: space.Setting, problem: Problem) -> Record:
         """What is known of a run before it starts."""
-        backtest = asdict(problem.backtest)
+        backtest = problem.backtest.record
         key = folders.identify(problem.data["fingerprint"], backtest)
         return {
             "id": folders.run_name(setting, key),

@@ -35,7 +35,6 @@ from pyforecast_stack.experiments.definition import Problem, as_keys
 from pyforecast_stack.experiments.folders import Record
 from pyforecast_stack.experiments.scoring import all_scores
 from pyforecast_stack.experiments.space import Setting
-from pyforecast_stack.stacking.predictive import Wanted
 from pyforecast_stack.tables.frames import to_pandas
 from pyforecast_stack.version import __version__
 
@@ -103,7 +102,12 @@ def _backtest(trial: Trial) -> Outcome:
     run.notes += notes_on(dataset)
     with naming_series(dataset):
         done = backtest(
-            dataset, [model], plan.h, Wanted(plan.level), Schedule(plan.all_windows, plan.step), run
+            dataset,
+            [model],
+            plan.h,
+            plan.wanted,
+            Schedule(plan.all_windows, plan.step, refit=plan.refit),
+            run,
         )
     for line in summarise(run.notes, dataset):
         _say(line)
@@ -118,7 +122,7 @@ def _backtest(trial: Trial) -> Outcome:
     record = {"status": "finished", "fallbacks": fallbacks}
     for key, rows in (("metrics", earlier), ("holdout_metrics", later)):
         if rows.any():
-            record[key] = all_scores(table[rows], model.label, dataset, bool(plan.level))
+            record[key] = all_scores(table[rows], model.label, dataset, plan.wanted)
     packages = _r_packages(done.latest[0].model)
     record["versions"] = _versions() | (run.r_versions(*sorted(packages)) if packages else {})
 

@@ -117,7 +117,11 @@ def sample_paths(
     even = None if jointly else _even_draws(h + 1, n_paths, seed)[None]
     for series in blocks(count, 4 * h * n_paths):
         draws = dependence.draws(series, n_paths, seed) if even is None else even
-        yield series, predictive.at(series, dependence.over_steps(series, draws))
+        paths = np.empty((len(series), h, draws.shape[2]))
+        for some in blocks(draws.shape[2], 2 * h * len(series)):
+            scores = dependence.over_steps(series, draws[:, :, some[0] : some[-1] + 1])
+            paths[:, :, some[0] : some[-1] + 1] = predictive.at(series, scores)
+        yield series, paths
 
 
 def _normal(key: tuple[int, ...], shape: tuple[int, int]) -> FloatArray:

@@ -233,3 +233,10 @@ def test_a_wrong_file_is_refused_before_any_run(home, old, new, message):
     with pytest.raises(pfs.InputError, match=f"wrong.toml.*{message}"):
         run_experiment(home / "wrong.toml")
     assert not (home / "wrong-runs").exists()
+
+
+def test_runs_can_be_ranked_by_a_quantile_score_and_need_not_refit(tmp_path):
+    plan = {"h": 3, "n_windows": 2, "quantiles": [0.9], "refit": False}
+    runs = run(tmp_path, panel(2), {"name": "regression"}, plan | {"metrics": ["wql"]})
+    table = pfs.cross_validate(panel(2), model="regression", n_jobs=1, **plan)
+    assert runs["wql"][0] == pytest.approx(pfs.evaluate(table, panel(2), "wql")["ols"][0])
