@@ -13,6 +13,8 @@ from pyforecast_stack.tables.inputs import BLANK, Inputs
 #: Zero is the baseline of a column that is zero this often. So it is for a promotion that runs
 #: every other week, but not for the flag of a shop that opens on six days of seven.
 _OFTEN = 0.25
+#: A value that a column has this often, such as a list price, is not rounded.
+_COMMON = 0.05
 #: A column is collinear if others leave less than this share of its variance, as rounding does.
 _COLLINEAR = 1e-4
 _NOTHING = {BLANK, "", "-", "0", "false", "no", "none", "normal", "nothing", "off", "regular"}
@@ -51,7 +53,8 @@ def find_baseline(table: FloatArray, inputs: Inputs) -> Baseline:
     makes the commonest of a full set of flags, or of categories, the baseline of the rest.
     """
     zeros = (table == 0).mean(axis=0)
-    values = np.where(zeros >= _OFTEN, 0.0, np.quantile(table, 0.5, axis=0, method="lower"))
+    medians = [rounded(column, [0.5])[0] for column in table.T]
+    values = np.where(zeros >= _OFTEN, 0.0, medians)
     labels = category_labels(inputs)
     is_text = np.array([label is not None for label in labels])
     values[is_text] = 0
@@ -62,6 +65,15 @@ def find_baseline(table: FloatArray, inputs: Inputs) -> Baseline:
     followed = means + ties @ (values - means)
     followed = np.where(np.abs(followed - followed.round(6)) < 1e-9, followed.round(6), followed)
     return Baseline(np.where(free, values, followed) + 0.0, free, ties)
+
+
+def rounded(column: FloatArray, shares: Sequence[float]) -> FloatArray:
+    """Quantiles that are easy to read: a value that is common, or else a round number near it."""
+    found = np.quantile(column, shares, method="lower")
+    for place, value in enumerate(found):
+        if np.mean(column == value) < _COMMON:
+            found[place] = round(value, -int(np.floor(np.log10(column.std() / 2))))
+    return np.clip(found, column.min(), column.max())
 
 
 def category_labels(inputs: Inputs) -> list[str | None]:

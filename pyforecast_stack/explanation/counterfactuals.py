@@ -67,7 +67,13 @@ def contributions(
             known[changed.fingerprint] = np.maximum(mean, floors)
         return known[changed.fingerprint]
 
-    return found | share_out(without([]), without(seen), {one: without([one]) for one in seen})
+    # Where no input matters alone, each is tried as the only one.
+    whole, bare, alone = without([]), without(seen), {one: without([one]) for one in seen}
+    unexplained = (whole != bare) & np.all([one == whole for one in alone.values()], axis=0)
+    active = dict.fromkeys(seen, unexplained)
+    for one in seen if unexplained.any() else ():
+        active[one] = without([other for other in seen if other != one]) != bare
+    return found | share_out(whole, bare, alone, active)
 
 
 def _put_off(panel: Panel, chosen: BoolArray) -> Panel:

@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import check_levels
+from pyforecast_stack.explanation.baseline import rounded
 from pyforecast_stack.explanation.choosing import chosen_series
 from pyforecast_stack.explanation.history import History, histories
 from pyforecast_stack.explanation.terms import Term
@@ -23,6 +24,7 @@ CAUTION = (
     "These are associations in the history, not proof of cause: an effect includes whatever else "
     "tended to happen at the same time."
 )
+CURVED = "The effect is curved, and this is its mean slope."
 #: An optional effect is listed, and a curve is called one, beyond this many standard errors.
 _CLEAR = 3.0
 #: A curve is listed if it strays from its line by this share of its own deviation.
@@ -147,13 +149,13 @@ def _slopes(
         bend > _CLEAR * doubt
         and (bends @ coefficients).std() > _BENT * (columns @ coefficients).std()
     )
-    note = "The effect is curved, and this is its mean slope." if curved else ""
+    note = CURVED if curved else ""
     yield Effect(term, term.value, rates, _percent(rates, usual), steps, note)
-    points = np.unique(np.quantile(numbers, _CURVE_AT, method="nearest")) if curved else np.empty(0)
+    points = np.unique(rounded(numbers, _CURVE_AT)) if curved else np.empty(0)
     for point in points[points != term.rest]:
         size, error = _contrast(history, term, term.shape(np.array([point]))[0])
         sizes = _sized(history, size + error * reach, without[used].mean())
-        yield Effect(term, f"{point:.4g}", *sizes, steps)
+        yield Effect(term, f"{point:g}", *sizes, steps)
 
 
 def _contrast(history: History, term: Term, weights: FloatArray) -> tuple[float, float]:

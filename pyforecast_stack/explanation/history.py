@@ -93,24 +93,31 @@ class History:
             kept = [part for key in parts if key not in left_out for part in parts[key]]
             return self.value(level, [*given, *kept])
 
-        return share_out(without([]), without([*parts]), {key: without([key]) for key in parts})
+        alone = {key: without([key]) for key in parts}
+        closing = {key: np.any([part.closed for part in parts[key]], axis=0) for key in parts}
+        return share_out(without([]), without([*parts]), alone, closing)
 
 
 def share_out(
-    whole: FloatArray, bare: FloatArray, without: Mapping[Key, FloatArray]
+    whole: FloatArray,
+    bare: FloatArray,
+    without: Mapping[Key, FloatArray],
+    active: Mapping[Key, BoolArray],
 ) -> dict[Key, FloatArray]:
     """Divide ``whole - bare`` among causes, given the whole `without` each of them.
 
     Each gets what leaving it out would change. What they do only together is divided in proportion
     to the size of that, so their order does not matter. Where none makes a difference alone, as
-    with two reasons for one closure, the first gets it all.
+    with two reasons for one closure, those that are `active` share it equally.
     """
     if not without:
         return {}
     alone = whole - np.array([*without.values()])
     sizes = np.abs(alone)
-    sizes[0] += sizes.sum(axis=0) == 0
-    shares = alone + (whole - bare - alone.sum(axis=0)) * (sizes / sizes.sum(axis=0))
+    sizes = np.where(sizes.any(axis=0), sizes, [active[key] for key in without])
+    shares = alone + (whole - bare - alone.sum(axis=0)) * (
+        sizes / np.where(sizes.any(axis=0), sizes.sum(axis=0), 1)
+    )
     return dict(zip(without, shares, strict=True))
 
 

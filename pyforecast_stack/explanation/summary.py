@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import pandas as pd
 
+from pyforecast_stack.explanation.effects import CURVED
+
 
 def label_effects(table: pd.DataFrame) -> list[str]:
     """A few words for each row of `effects`, such as "offer: leaflet against none"."""
 
-    def label(kind: str, name: str, value: str, baseline: str) -> str:
+    def label(kind: str, name: str, value: str, baseline: str, note: str) -> str:
+        if note == CURVED:
+            return f"{name}, per unit (curved)"
         if kind != "regressor" or value == "per unit":
             return name if value == "during" else f"{name}, {value}"
         return name if (value, baseline) == ("1", "0") else f"{name}: {value} against {baseline}"
 
-    return [label(*row) for row in table[["kind", "name", "value", "baseline"]].to_numpy()]
+    return [label(*row) for row in table[["kind", "name", "value", "baseline", "note"]].to_numpy()]
 
 
 def typical_effects(table: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -34,5 +38,5 @@ def typical_effects(table: pd.DataFrame, column: str) -> pd.DataFrame:
         }
     )
     most = found["count"].groupby(groups["name"].first()).transform("max")
-    found = found[2 * found["count"] > most].assign(size=lambda rows: -rows["median"].abs())
+    found = found[4 * found["count"] >= most].assign(size=lambda rows: -rows["median"].abs())
     return found.sort_values(["holiday", "size"]).reset_index().drop(columns=["holiday", "size"])

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.execution.run import Note
+from pyforecast_stack.hierarchy.dataset import Hierarchical
 from pyforecast_stack.outliers import Anomalies
 from pyforecast_stack.tables.dataset import Dataset
 
@@ -86,6 +87,9 @@ def find_reasons(
         if latest - panel.ends[number] >= _STOPPED and dataset.calendar.frequency.unit != "count":
             last = dataset.spell(number, panel.ends[number] - 1)
             reasons.append(Reason(1, f"It stops on {last}, before other series do."))
+    # What is wrong with a sum is usually wrong with one of its parts, which should come first.
+    for number in range(dataset.structure.n_upper if isinstance(dataset, Hierarchical) else 0):
+        found[number] = [Reason(weight / 3, text) for weight, text in found[number]]
     return [sorted(set(found[number]), reverse=True) for number in listed.numbers]
 
 

@@ -14,6 +14,7 @@ from pyforecast_stack.explanation.components import component_columns
 from pyforecast_stack.explanation.effects import effects_table
 from pyforecast_stack.explanation.history import histories
 from pyforecast_stack.explanation.summary import label_effects, typical_effects
+from pyforecast_stack.hierarchy.dataset import Hierarchical
 from pyforecast_stack.outliers import Discounted
 from pyforecast_stack.report.curves import encode, extent, short
 from pyforecast_stack.tables.frames import to_pandas
@@ -35,7 +36,9 @@ class Explained:
     forecaster: Forecaster
     discounted: Discounted
     effects: list[dict[str, Any]] = field(default_factory=list)
+    #: How many series have details, and how many of those `effects` sums up.
     count: int = 0
+    compared: int = 0
 
     def __call__(self, numbers: IntArray, charted: Sequence[IntArray]) -> dict[int, Any]:
         dataset, h = self.forecaster.dataset, self.forecaster.learned.h
@@ -46,7 +49,10 @@ class Explained:
         columns = component_columns(self.forecaster, 0, indices, fits)
         table = to_pandas(effects_table(dataset, indices, fits, 95))
         table = table.assign(series=dataset.numbers_of(table["unique_id"].to_numpy()))
-        self.effects, self.count = _rows(table, typical=len(indices) > 1), len(indices)
+        # A sum's regressors are averages, whose effects are not like those of the user's series.
+        first = dataset.structure.n_upper if isinstance(dataset, Hierarchical) else 0
+        self.count, self.compared = len(indices), int((indices >= first).sum())
+        self.effects = _rows(table[table["series"] >= first], typical=self.compared > 1)
         ends = np.cumsum(dataset.panel.lengths[indices] + h)
         found = {}
         for place, index, end in zip(places.tolist(), indices, ends, strict=True):

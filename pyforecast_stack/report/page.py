@@ -84,6 +84,7 @@ def forecast_report(
         by_level=_validation_by_level(forecaster),
         effects=explained.effects,
         explained=explained.count,
+        compared=explained.compared,
         data=data,
     )
 

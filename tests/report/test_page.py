@@ -14,7 +14,7 @@ import pytest
 import pyforecast_stack as pfs
 from pyforecast_stack.api import calls
 from pyforecast_stack.report.page import backtest_report
-from tests.samples import seasonal, table
+from tests.samples import panel, seasonal, table
 
 HOSTILE = [
     "</script><script>document.title='hacked'</script>",
@@ -48,11 +48,11 @@ document.body.textContent = "SEEN" + JSON.stringify(seen) + "SEEN";
 </script>"""
 
 
-def browse(path):
+def browse(path, probe=PROBE):
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     assert browser, "These tests need Chromium on PATH."
     probed = path.with_name("probed.html")
-    probed.write_text(path.read_text("utf-8").replace("</body>", PROBE + "</body>"), "utf-8")
+    probed.write_text(path.read_text("utf-8").replace("</body>", probe + "</body>"), "utf-8")
     flags = [
         "--headless",
         "--disable-gpu",
@@ -96,6 +96,70 @@ def test_hostile_ids_stay_text_and_the_list_searches_and_sorts(tmp_path):
     assert not re.search(
         r"(src|href)=\"(?!#)|url\(|@import", (tmp_path / "report.html").read_text("utf-8")
     )
+
+
+EXPLAINED = """<script>
+document.documentElement.style.width = "360px";
+const all = (selector) => [...document.querySelectorAll(selector)];
+const words = (selector) => all(selector).map((node) => node.textContent);
+const click = (selector, text) => all(selector).find((node) => node.textContent.startsWith(text)).click();
+const seen = { needy: words("#needy h3"), why: words("#needy .why"), top: words("#tree td:first-child button") };
+Object.assign(seen, { width: document.body.scrollWidth, levels: words("#levels td:first-child") });
+seen.effects = words("#effects td");
+click("#tree td button", "region=south");
+Object.assign(seen, { below: words("#tree td:first-child button"), trail: words("#trail button") });
+click("#tree td button", "s003");
+click("#tree .card button", "Components");
+seen.open = byId("dialog").open;
+Object.assign(seen, { parts: words("#detail .part b"), totals: words("#detail .part span") });
+Object.assign(seen, { odd: words("#detail .card circle"), events: words("#detail .card rect.event") });
+seen.marks = all("#detail .card circle, #detail .card rect").map((node) => node.getBBox().x);
+byId("level").value = "1";
+byId("level").dispatchEvent(new Event("change"));
+Object.assign(seen, { regions: words("article h3"), images: document.images.length });
+document.body.textContent = "SEEN" + JSON.stringify(seen) + "SEEN";
+</script>"""
+
+
+def test_the_report_opens_with_what_needs_a_look_explains_it_and_goes_down_a_hierarchy(tmp_path):
+    df = panel(4, n=66).assign(region=np.repeat(["north", "south"], 132))
+    months, on = df["ds"].unique(), HOSTILE[1]
+    df[on] = np.tile(np.arange(66) % 5 == 2, 4)
+    df["y"] *= (1 + 0.5 * df[on]) * np.where(df.index == 3 * 66 + 59, 10, 1)
+    fairs = pd.DataFrame({"event": HOSTILE[0], "ds": months[[30, 63]]})
+    past, plan = df[df["ds"] < months[60]], df[["unique_id", "ds", on]]
+    fitted = pfs.fit(past, 6, "naive2", X_df=plan, events=fairs, hierarchy="region", n_jobs=1)
+    fitted.report(tmp_path / "report.html")
+    seen = browse(tmp_path / "report.html", EXPLAINED)
+
+    assert seen["needy"][0] == "s003"
+    assert f"last value, {past['y'].iloc[-1]:,.0f} on 2019-12-01" in seen["why"][0]
+    assert (seen["top"], seen["below"]) == (["region=south", "region=north"], ["s003", "s002"])
+    assert seen["trail"] == ["total", "region=south"]
+    assert sorted(seen["regions"]) == ["region=north", "region=south"]
+    assert seen["levels"][:2] == ["total", "region"]
+    assert (seen["open"], seen["images"], seen["events"]) == (True, 0, [HOSTILE[0]] * 2)
+    assert [text[:10] for text in seen["odd"]] == ["2019-12-01"]
+    assert seen["marks"][0] < seen["marks"][2] < seen["marks"][1]
+    assert {"trend", "season_yearly", on, "remainder"} <= set(seen["parts"])
+    totals = [text.split()[0].replace(",", "").replace("K", "e3") for text in seen["totals"]]
+    forecast = fitted.predict().query("unique_id == 's003'")["naive2"].sum()
+    assert sum(map(float, totals)) == pytest.approx(forecast, rel=0.002)
+    assert (seen["effects"][0], float(seen["effects"][1][:-1])) == (on, pytest.approx(50, abs=3))
+    assert seen["width"] <= 360
+
+
+def test_a_forecast_far_from_the_past_needs_a_look_and_a_seasonal_peak_does_not(tmp_path):
+    def doubling(y, h):
+        return y[-12:][:h] * (2 if y[0] > 500 else 1)
+
+    peak = np.tile([300, *[0] * 11], 4)
+    df = table({"doubled": seasonal(48, level=1000), "peak": seasonal(48) + peak})
+    pfs.fit(df, 2, doubling, n_jobs=1).report(tmp_path / "report.html")
+    text = re.search('id="data"[^>]*>(.*?)</script>', (tmp_path / "report.html").read_text("utf-8"))
+    data = json.loads(text[1])
+    assert (data["needy"], data["series"][0][0]) == (1, "doubled")
+    assert any("100% above the same steps 12 earlier" in one for one in data["texts"])
 
 
 def test_a_backtest_report_shows_the_measured_coverage(tmp_path):
