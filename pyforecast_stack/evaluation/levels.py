@@ -38,11 +38,12 @@ def dataset_for(forecasts: Any, df: Any, **reading: Any) -> Dataset:
     columns = level_columns(table)
     series = table.reindex(columns=["unique_id", *columns]).drop_duplicates()
     frame = to_pandas(df) if columns else pd.DataFrame()
-    if not columns or not set(columns) <= set(frame):
+    labelled = {str(name).lower() for name in columns} <= {str(name).lower() for name in frame}
+    if not (columns and labelled):
         dataset = to_dataset(df, regressors=(), **reading)
         only_total = not columns and _sums(series).any() and "total" not in dataset.ids.tolist()
         return aggregate(dataset, [()] if only_total else None)
-    if "unique_id" in frame and (blank := frame[columns].isna().any(axis=1)).any():
+    if {"unique_id", *columns} <= set(frame) and (blank := frame[columns].isna().any(axis=1)).any():
         # Data that has the sums already, such as `Fitted.fitted_values`, gets them anew.
         kept = ~(blank & _sums(frame[["unique_id", *columns]])).to_numpy()
         df = df.filter(kept) if is_polars(df) else frame[kept]

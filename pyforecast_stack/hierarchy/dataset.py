@@ -92,16 +92,11 @@ class Hierarchical(Dataset):
     def _with_labels(self, table: Any, numbers: IntArray) -> Any:
         columns = {"unique_id": table["unique_id"]}
         for name in columns_of(self.levels):
-            if name in table.columns:
-                raise InputError(
-                    f"The level {name!r} has the name of a result's column. Rename it."
-                )
             codes, labels = pd.factorize(self.attributes[name])
             labels = np.asarray(pd.Index(labels).infer_objects())
-            column = replace(self.style, id_dtype=None).id_column(
-                labels, np.append(codes, -1)[numbers]
-            )
-            columns[name] = column
+            # A level such as "model" must not take the place of the diagnostics' own column.
+            key = f"{name}_label" if name in table.columns else name
+            columns[key] = self.style.id_column(labels, np.append(codes, -1)[numbers])
         return self.frame(columns | {name: table[name] for name in table.columns})
 
 
