@@ -5,7 +5,7 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 # uv does not compile bytecode, so without this every worker would compile its imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint r
+.PHONY: demo test lint r r-package
 
 demo: .venv/demo
 	$(BIN)/python vignettes/demo_data.py .venv/tourism.csv
@@ -24,7 +24,11 @@ lint: .venv/dev
 	$(BIN)/lint-imports
 
 r:
-	@PYTHON=$(PYTHON) scripts/install-r.sh $(if $(filter test lint,$(MAKECMDGOALS)),--for-tests)
+	@PYTHON=$(PYTHON) scripts/install-r.sh $(if $(filter test lint,$(MAKECMDGOALS)),--for-tests,\
+		$(if $(filter r-package,$(MAKECMDGOALS)),--for-r-package))
+
+r-package: .venv/demo
+	@Rscript scripts/install-r-package.R
 
 $(BIN)/uv: | r
 	$(PYTHON) -m venv .venv

@@ -9,6 +9,7 @@ dependencies:
   - r-base>=4.2
   - r-forecast>=8.20
   - r-glmnet
+  - r-reticulate
   - r-smooth
   - r-tsfeatures
   - charset-normalizer>=3.3

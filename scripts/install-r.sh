@@ -1,10 +1,15 @@
 #!/bin/sh
 # Installs R, its forecast package and what rpy2 needs to build, unless they are there.
-# With --for-tests, also R's glmnet and a browser, which the tests compare with and drive.
+# With --for-r-package, also reticulate. With --for-tests, also what the tests compare with and
+# drive: glmnet, testthat and a browser.
 set -eu
 
-packages="forecast"
-[ "${1:-}" = --for-tests ] && packages="forecast glmnet"
+case "${1:-}" in
+    --for-tests) packages="forecast reticulate glmnet testthat" ;;
+    --for-r-package) packages="forecast reticulate" ;;
+    *) packages="forecast" ;;
+esac
+purpose="${1:-}"
 
 has() { command -v "$1" >/dev/null 2>&1; }
 has_package() { has Rscript && Rscript -e "quit(status = !nzchar(system.file(package = '$1')))"; }
@@ -20,7 +25,7 @@ with_apt() {
         "" | /usr/bin/* | /bin/*) wanted="$wanted python3-venv python3-dev" ;;
     esac
     for package in $lacking; do wanted="$wanted r-cran-$package"; done
-    if [ "$packages" != forecast ] && ! has chromium && ! has google-chrome; then
+    if [ "$purpose" = --for-tests ] && ! has chromium && ! has google-chrome; then
         wanted="$wanted chromium"
     fi
     missing=""

@@ -1,0 +1,4 @@
+library(testthat)
+library(pyforecaststack)
+
+test_check("pyforecaststack")
