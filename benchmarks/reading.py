@@ -19,7 +19,7 @@ from pyarrow import csv
 
 from benchmarks.harness import arguments, peak_gigabytes, show
 from pyforecast_stack.files.reading import read_series
-from pyforecast_stack.tables.dataset import to_dataset
+from pyforecast_stack.intake import to_dataset
 
 LENGTH = 100
 READERS = {

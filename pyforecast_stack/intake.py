@@ -171,7 +171,7 @@ def _read(
     """The rows of `data`, which is `frame` in pandas, with these columns among their extras."""
     rows, notes = tidy_rows(frame, (*regressors, *past, *fixed), values, levels), list[Note]()
     if rows is None:
-        from pyforecast_stack.files.parsing.layout import understand_frame
+        from pyforecast_stack.files.reading import understand_frame
 
         rows, _, notes = understand_frame(
             frame,

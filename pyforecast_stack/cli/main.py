@@ -14,6 +14,7 @@ from pyforecast_stack.cli import experiment
 from pyforecast_stack.cli.doctor import doctor
 from pyforecast_stack.cli.features import features
 from pyforecast_stack.cli.forecast import backtest, forecast
+from pyforecast_stack.cli.inspect import inspect
 from pyforecast_stack.cli.reading import respell
 from pyforecast_stack.cli.train_fets import train_fets
 from pyforecast_stack.core.errors import ForecastError, InputError
@@ -22,6 +23,7 @@ from pyforecast_stack.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(forecast)
 app.command()(backtest)
+app.command()(inspect)
 app.command()(features)
 app.command()(train_fets)
 app.add_typer(experiment.app, name="experiment")

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ast
 import re
-from dataclasses import dataclass, field
+import shlex
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,8 +29,17 @@ _FLAGS: dict[str, tuple[str, Any, str, str]] = {
     "duplicates": ("--duplicates", str, "sum|mean", "Merge rows of one date, or one --freq step."),
     "partial": ("--partial", str, "drop", "Leave out a step that such rows fill only in part."),
     "gaps": ("--gaps", str, "zero", "Take missing steps as zeros, not as unknown."),
+    "totals": ("--totals", str, "keep|drop", "What to do with series that are sums of others."),
     "missing": ("--missing", list[str], "TEXT", "A word or number that means a gap. Repeatable."),
     "date_format": ("--date-format", str, "TEXT", "dmy, mdy, ymd, or a pattern like %d/%m/%Y."),
+    "fiscal_start": ("--fiscal-start", str, "MONTH", "The first month of the fiscal year."),
+    "fiscal_naming": (
+        "--fiscal-naming",
+        str,
+        "end|start",
+        "Which calendar year FY2024 is named for.",
+    ),
+    "weeks": ("--weeks", str, "NAME", "iso, epi, sunday, monday, excel or excel-monday."),
     "timezone": ("--timezone", str, "ZONE", "The zone of the times, such as Europe/Paris."),
     "decimal": ("--decimal", str, ".|,", "The decimal mark."),
     "separator": ("--separator", str, "CHAR", "One character, tab or space."),
@@ -63,6 +74,7 @@ class Input:
     account: str
     notes: list[str]
     columns: dict[str, list[str]] = field(default_factory=dict)
+    events: Any = None
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -84,15 +96,17 @@ def with_read_options(command: Command) -> Command:
     return with_flags(command, "reading", flags, gather)
 
 
-def read_input(file: str | Path, reading: ReadFlags, **context: Any) -> Input:
+def read_input(
+    file: str | Path, reading: ReadFlags, events: Path | None = None, **context: Any
+) -> Input:
     """Read a file ("-" is standard input), and say on standard error what was understood.
 
     `context` has the keywords of other flags that bear on reading: `hierarchy`, `country`,
-    `bounds` and `origin`.
+    `bounds` and `origin`. A file of `events` has its dates read as those of `file` are.
     """
     # Imported here so that --help does not wait for pandas.
     from pyforecast_stack.files.options import ReadOptions
-    from pyforecast_stack.files.reading import read, read_future
+    from pyforecast_stack.files.reading import read, read_events, read_future
 
     given = dict(reading.given)
     season_length, future = given.pop("season_length", None), given.pop("X_df", None)
@@ -104,6 +118,10 @@ def read_input(file: str | Path, reading: ReadFlags, **context: Any) -> Input:
     for line in (result.account, *notes):
         typer.echo(line, err=True)
     df, X_df = result.table, None
+    # A short file may not show how its dates are written, or its years and weeks are counted.
+    dating = ("date_format", "fiscal_start", "fiscal_naming", "weeks")
+    found = {name: result.pins[name] for name in dating if name in result.pins}
+    options = replace(options, **(found | options.given))
     if options.regressors:
         X_df = read_future(future, options) if future else df
     if options.regressors and (options.origin == "value" or not future):
@@ -111,7 +129,10 @@ def read_input(file: str | Path, reading: ReadFlags, **context: Any) -> Input:
         df = df[df.groupby("unique_id")["y"].bfill().notna()]
     regressors = list(options.regressors)
     columns = {name: given[name] for name in ("past_regressors", "static") if given.get(name)}
-    return Input(df, result.freq, season_length, regressors, X_df, result.account, notes, columns)
+    listed = read_events(events, options) if events else None
+    return Input(
+        df, result.freq, season_length, regressors, X_df, result.account, notes, columns, listed
+    )
 
 
 def respell(message: str) -> str:
@@ -120,17 +141,32 @@ def respell(message: str) -> str:
 
 
 def _as_flags(keywords: str) -> str:
+    text = r"""(?:"(?:[^"\\]|\\.)*"|'[^']*')"""
+    given: dict[str, Any] = {}
+    for name, value in re.findall(rf"(\w+)=({text}(?=,|$)|\[(?:{text}|[^]])*\]|[^,]*)", keywords):
+        try:
+            given[name] = ast.literal_eval(value)
+        except (ValueError, SyntaxError):
+            listed = re.findall(r"[\w.+-]+", value) if value.startswith("[") else None
+            given[name] = listed or value.strip("\"'")
+    return as_flags(given)
+
+
+def as_flags(given: dict[str, Any]) -> str:
+    """Python keywords as they are typed on the command line."""
     flags = []
-    for name, quoted, bare in re.findall(
-        r"""(\w+)=(?:["'](.*?)["'](?=,|$)|(\[.*?\]|[^,]*))""", keywords
-    ):
+    for name, value in given.items():
         flag = _SPELLINGS.get(name, "--" + name.replace("_", "-"))
-        if bare in ("True", "False"):
-            flags.append(flag if bare == "True" else f"--no-{flag[2:]}")
-        elif bare.startswith("["):
-            flags += [f"{flag} {item}" for item in re.findall(r"[\w.+-]+", bare)]
+        if isinstance(value, bool):
+            flags.append(flag if value else f"--no-{flag[2:]}")
         else:
-            value = quoted or bare
-            safe = re.fullmatch(r"[\w.,/%:+-]*", value)
-            flags.append(f"{flag} {value}".strip() if safe else f'{flag} "{value}"')
+            items = value if isinstance(value, (list, tuple)) else [value]
+            flags += [f"{flag} {_quoted(str(item))}".strip() for item in items]
     return " ".join(flags)
+
+
+def _quoted(value: str) -> str:
+    if re.fullmatch(r"[\w.,/%:+-]*", value):
+        return value
+    # Double quotes work in every shell, but do not protect these.
+    return shlex.quote(value) if re.search(r'["$`\\!]', value) else f'"{value}"'

@@ -45,6 +45,21 @@ def repeated_by_clock_change(wall: IntArray) -> bool:
     )
 
 
+def change_on(day: int, back: bool) -> int | None:
+    """The time of day of the hour that clocks somewhere repeat, or skip, on this day."""
+    hours = np.arange(5) * 3_600_000_000
+    index = _index(day + hours)
+    for zone in _COMMON:
+        odd = index.tz_localize(
+            zone,
+            ambiguous="NaT" if back else np.ones(5, dtype=bool),
+            nonexistent="shift_forward" if back else "NaT",
+        ).isna()
+        if odd.any():
+            return int(hours[odd.argmax()])
+    return None
+
+
 def zone_with_offsets(utc: IntArray, offsets: IntArray) -> str:
     """A zone with these offsets from UTC at these instants, else the latest offset, fixed."""
     if np.ptp(offsets):

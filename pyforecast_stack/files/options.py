@@ -10,6 +10,7 @@ from typing import Any
 
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.frequency import parse_frequency
+from pyforecast_stack.files.parsing.words import month_number, plain
 
 _LISTS = (
     "id_column",
@@ -26,6 +27,9 @@ _CHOICES = {
     "duplicates": ("sum", "mean"),
     "gaps": ("zero",),
     "partial": ("drop",),
+    "totals": ("keep", "drop"),
+    "fiscal_naming": ("end", "start"),
+    "weeks": ("iso", "epi", "sunday", "monday", "excel", "excel-monday"),
     "origin": ("value", "row", "table"),
 }
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -50,8 +54,12 @@ class ReadOptions:
     duplicates: str | None = None
     gaps: str | None = None
     partial: str | None = None
+    totals: str | None = None
     missing: tuple[str, ...] = ()
     date_format: str | None = None
+    fiscal_start: str | int | None = None
+    fiscal_naming: str | None = None
+    weeks: str | None = None
     timezone: str | None = None
     decimal: str | None = None
     separator: str | None = None
@@ -82,6 +90,12 @@ class ReadOptions:
         return options
 
     @property
+    def given(self) -> dict[str, Any]:
+        """The options that are not at their defaults."""
+        values = {field: getattr(self, field.name) for field in fields(self)}
+        return {field.name: value for field, value in values.items() if value != field.default}
+
+    @property
     def levels(self) -> tuple[str, ...]:
         """The columns that `hierarchy` names."""
         if isinstance(self.hierarchy, str):
@@ -93,6 +107,12 @@ class ReadOptions:
             found = [str(name) for level in levels for name in level]
         return tuple(name for name in dict.fromkeys(found) if name not in ("", "unique_id"))
 
+    @property
+    def fiscal_month(self) -> int | None:
+        """The number of the month that `fiscal_start` names."""
+        text = plain(str(self.fiscal_start))
+        return int(text) if re.fullmatch(r"0?[1-9]|1[012]", text) else month_number(text)
+
     def _check(self) -> None:
         import pandas as pd
 
@@ -102,6 +122,10 @@ class ReadOptions:
             raise InputError(
                 '`hierarchy=` must be lists of columns, or text such as "region/store * category".'
             ) from None
+        if self.fiscal_start is not None and not self.fiscal_month:
+            raise InputError(
+                f"`fiscal_start=` must be a month's name or number, not {self.fiscal_start!r}."
+            )
         if self.freq is not None:
             parse_frequency(self.freq)
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):

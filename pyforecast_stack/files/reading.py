@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,23 +15,33 @@ import numpy as np
 
 from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.errors import ForecastWarning, InputError
-from pyforecast_stack.core.frequency import parse_frequency
 from pyforecast_stack.files import retiming
+from pyforecast_stack.files.advice import with_advice
 from pyforecast_stack.files.formats.sources import source_name
 from pyforecast_stack.files.formats.tables import read_tables
 from pyforecast_stack.files.options import ReadOptions
-from pyforecast_stack.files.parsing.dates import DATETIME
+from pyforecast_stack.files.parsing.dates import DATETIME, read_times
 from pyforecast_stack.files.parsing.down import Wanted
-from pyforecast_stack.files.parsing.layout import style_of, understand
+from pyforecast_stack.files.parsing.layout import understand
 from pyforecast_stack.files.parsing.table import Table
-from pyforecast_stack.tables import spacing
+from pyforecast_stack.files.parsing.words import plain
 from pyforecast_stack.tables.dataset import Dataset, from_placed
 from pyforecast_stack.tables.frames import Style, to_pandas
 from pyforecast_stack.tables.observations import Note, Observations, counted, listed, name_of
-from pyforecast_stack.tables.placing import Placed, place
+from pyforecast_stack.tables.placing import Placed
+from pyforecast_stack.tables.repeats import merge_repeats
 from pyforecast_stack.tables.seasons import spans_years
+from pyforecast_stack.tables.tidy import style_of
 
 _log = logging.getLogger("pyforecast_stack")
+# Advice reads a table again, which must then stay in memory.
+_ADVISED_ROWS = 3_000_000
+_EVENT_COLUMNS = {
+    "event": ("event", "name", "holiday"),
+    "ds": ("ds", "date", "start", "startdate"),
+    "end": ("end", "enddate"),
+    "unique_id": ("uniqueid", "id"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +58,18 @@ class Reading:
         Sentences on what was left out, merged or filled.
     freq
         The frequency that the user or the file stated, if either did.
+    columns
+        The name, the role and a cell of each column of the source.
+    pins
+        The options that would state what was found.
     """
 
     table: Any
     account: str
     notes: list[str]
     freq: Any
+    columns: list[tuple[str, str, str]]
+    pins: dict[str, Any]
 
 
 def read_series(source: Any, **options: Any) -> Any:
@@ -64,8 +81,8 @@ def read_series(source: Any, **options: Any) -> Any:
     Parameters
     ----------
     source : path, file object, "-" or DataFrame
-        CSV, TSV, XLSX, XLS, ODS, Parquet, JSON or Monash ``.tsf``, which may be compressed.
-        "-" is standard input.
+        CSV, TSV, XLSX, XLS, ODS, Parquet, JSON, R's ``.rds`` or ``.rda``, or Monash ``.tsf``,
+        which may be compressed. "-" is standard input.
     freq : str, optional
         "monthly", "weekly", "15min" and the like, or a pandas alias.
     id_column, time_column, value_column : str or list of str, optional
@@ -80,21 +97,30 @@ def read_series(source: Any, **options: Any) -> Any:
     layout : {"long", "columns", "rows"}, optional
         A row for each value, a column for each series, or a row for each series.
     duplicates : {"sum", "mean"}, optional
-        Merge rows of one series and date, or with `freq` those that fall in one step.
+        Merge rows of one series and date, or with `freq` those that fall in one step. In a log
+        that is summed, a step without rows is zero, up to the table's last date.
     partial : {"drop"}, optional
         Leave out a first or last step that such rows fill only in part.
     gaps : {"zero"}, optional
         Take missing steps as zeros.
+    totals : {"keep", "drop"}, optional
+        Keep, or leave out, every series that is the sum of others.
     missing : str or list of str, optional
         Further words or numbers that mean a missing value.
     date_format : str, optional
         "dmy", "mdy", "ymd", or a pattern such as "%d/%m/%Y".
+    fiscal_start : str or int, optional
+        The month in which fiscal years start, by name or number.
+    fiscal_naming : {"end", "start"}, optional
+        Whether the fiscal year 2024 ends or starts in 2024.
+    weeks : {"iso", "epi", "sunday", "monday", "excel", "excel-monday"}, optional
+        How weeks are numbered.
     timezone : str, optional
         The zone of times that have none, or to convert to.
     decimal : {".", ","}, optional
     separator, encoding : str, optional
     sheet : str or int, optional
-        By name, or by number from 1.
+        A sheet, or an object of an R file, by name or by number from 1.
     header : int, optional
         The header's line, counted from 1; 0 if there is none.
 
@@ -120,14 +146,17 @@ def read(source: Any, options: ReadOptions) -> Reading:
     """Read a source, and say how."""
     with _named(source) as prefix:
         rows, table = _observe(source, options, Wanted())
-        account, notes = table.account, table.notes
+        account, notes, pins = table.account, table.notes, table.pins
+        columns = [(c.name, table.roles.get(c.name, "left out"), c.example) for c in table.columns]
         freq = table.freq if options.freq is None else options.freq
         style = _style(source, rows, options)
         # Each step lets go of the arrays before it, which bounds the peak memory.
+        small = table if len(table) <= _ADVISED_ROWS else None
         del table
         rows = rows.in_order()
-        placed = _regular(rows, freq, options, notes)
-        del rows
+        with _advised(small, options):
+            placed = retiming.on_calendar(rows, freq, options, notes)
+        del rows, small
     dataset = from_placed(placed, style)
     line = f"{prefix}{_extent(dataset)} ({'; '.join(account)})."
     varying = (*options.regressors, *options.past_regressors)
@@ -140,7 +169,28 @@ def read(source: Any, options: ReadOptions) -> Reading:
         frame.attrs["understood"] = line
         if freq is not None and dataset.calendar.frequency.unit == "count":
             frame.attrs["freq"] = str(getattr(freq, "freqstr", freq))
-    return Reading(frame, line, _sentences([*notes, *placed.notes], placed), freq)
+    if dataset.calendar.frequency.unit != "count":
+        pins["freq"] = str(dataset.calendar.frequency)
+    return Reading(frame, line, _sentences([*notes, *placed.notes], placed), freq, columns, pins)
+
+
+def understand_frame(
+    data: Any, regressors: Sequence[str] | None, values: bool = True, **columns: Any
+) -> tuple[Observations, Style, list[Note]]:
+    """The observations in a data frame, with all of its numeric columns as extras.
+
+    `columns` are further keywords of `read_series` that name columns to keep, such as `static`.
+    """
+    table = Table.from_frame(to_pandas(data))
+    options = ReadOptions.checked(regressors=regressors, **columns)
+    with _advised(table if values else None, options):
+        # There is no keyword here to keep a series, so only a label marks one as a total.
+        rows = understand(table, replace(options, totals="labelled"), Wanted(values, values))
+        if values and "unique_id" not in table.roles:
+            merge_repeats(rows.in_order(), None, [])  # A log is refused here, with its advice.
+    if len(table.columns) > 2 and "y" not in (column.name for column in table.columns):
+        table.notes.append((None, "assumed", f"Read the table with {'; '.join(table.account)}."))
+    return rows, style_of(data, rows), table.notes
 
 
 def read_future(source: Any, options: ReadOptions) -> Any:
@@ -151,6 +201,9 @@ def read_future(source: Any, options: ReadOptions) -> Any:
         "regressors",
         "missing",
         "date_format",
+        "fiscal_start",
+        "fiscal_naming",
+        "weeks",
         "timezone",
         "decimal",
         "separator",
@@ -163,6 +216,25 @@ def read_future(source: Any, options: ReadOptions) -> Any:
     ids = {} if rows.ids[0] is None else {"unique_id": style.id_column(rows.ids, rows.series)}
     times = style.time_column(rows.times.ticks[rows.when])
     return style.frame({**ids, "ds": times, **_as_columns(rows.extras, rows.labels, style)})
+
+
+def read_events(source: Any, options: ReadOptions) -> Any:
+    """A file of events as `events=` takes it. Its dates stay text unless `date_format` is given."""
+    with _named(source):
+        table = next(iter(read_tables(source, ReadOptions(encoding=options.encoding)).values()))
+        if not table.columns:
+            raise InputError("It has no events. Give it the columns event and ds, and a row each.")
+    columns = {}
+    for column in table.columns:
+        name = re.sub(r"[\W_]", "", plain(column.name))
+        name = next((key for key, names in _EVENT_COLUMNS.items() if name in names), column.name)
+        cells = np.array(column.distinct, dtype=object)
+        if name in ("ds", "end") and options.date_format and len(cells):
+            parsed = read_times(column.distinct, name, options, column.coded[0])
+            if parsed.dated and not parsed.zone:
+                cells[parsed.valid] = parsed.ticks[parsed.valid].astype("datetime64[us]").tolist()
+        columns[column.name if name in columns else name] = column.spread(cells, None)
+    return Style().frame(columns)
 
 
 def _as_columns(
@@ -212,17 +284,24 @@ def _observe(source: Any, options: ReadOptions, wanted: Wanted) -> tuple[Observa
         found = {name: _attempt(table, options, wanted) for name, table in tables.items()}
         good = {name: rows for name, rows in found.items() if rows is not None}
         if len(good) != 1:
-            raise InputError(
-                f"The sheets {listed(list(tables))} hold numbers. Choose with `sheet=`."
-            )
+            raise InputError(f"{listed(list(tables))} all hold numbers. Choose with `sheet=`.")
         name, rows = good.popitem()
         table = tables.pop(name)
-        message = f"Read the sheet {name!r}, not {listed(list(tables))}. Pass `sheet=` for another."
+        message = f"Read {name!r}, not {listed(list(tables))}. Pass `sheet=` for another."
         table.notes.append((None, "assumed", message))
     else:
         (table,) = tables.values()
-        rows = understand(table, options, wanted)
+        with _advised(table if wanted.values else None, options):
+            rows = understand(table, options, wanted)
     return retiming.in_zone(rows, options.timezone) if options.timezone else rows, table
+
+
+@contextmanager
+def _advised(table: Table | None, options: ReadOptions) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise (error if table is None else with_advice(error, table, options)) from None
 
 
 def _attempt(table: Table, options: ReadOptions, wanted: Wanted) -> Observations | None:
@@ -239,35 +318,6 @@ def _style(source: Any, rows: Observations, options: ReadOptions) -> Style:
     if not _is_file(source):
         return style_of(source, rows, keeps_ids=not (options.id_column or options.value_column))
     return Style(time_dtype=DATETIME if rows.times.dated else "int64", zone=rows.times.zone)
-
-
-def _regular(rows: Observations, freq: Any, options: ReadOptions, notes: list[Note]) -> Placed:
-    frequency = None if freq is None else parse_frequency(freq)
-    events = False
-    if frequency and frequency.unit != "count" and options.duplicates and rows.times.dated:
-        rows, events = retiming.in_longer_steps(rows, frequency, bool(options.partial), notes)
-    if options.gaps and frequency is None:
-        # Stating the frequency says that empty steps are expected.
-        frequency = spacing.choose_calendar(rows, None).frequency
-    placed = place(
-        rows, frequency, options.duplicates, options.regressors, options.origin != "value"
-    )
-    # Where nothing happened, events add up to zero.
-    if options.gaps or (events and options.duplicates == "sum"):
-        gaps = np.isnan(placed.values) & (
-            np.arange(len(placed.values))
-            <= np.repeat(_last_values(placed), np.diff(placed.offsets))
-        )
-        if gaps.any():
-            notes.append((None, "filled", f"Took {counted(gaps.sum(), 'empty step')} as zero."))
-            return replace(placed, values=np.where(gaps, 0.0, placed.values))
-    return placed
-
-
-def _last_values(placed: Placed) -> np.ndarray:
-    """Where each series' last value lies; rows of future regressors may follow it."""
-    known = np.flatnonzero(~np.isnan(placed.values))
-    return known[np.searchsorted(known, placed.offsets[1:]) - 1]
 
 
 def _extent(dataset: Dataset) -> str:

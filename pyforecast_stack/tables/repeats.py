@@ -7,15 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from pyforecast_stack.core import zones
-from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.frequency import HOUR
 from pyforecast_stack.tables.observations import Note, Observations, counted
 
 
-def merge_repeats(rows: Observations, how: str | None, notes: list[Note]) -> Observations:
-    """One row for each series and time, from rows that are in order."""
+def merge_repeats(
+    rows: Observations, how: str | None, notes: list[Note], only: BoolArray | None = None
+) -> Observations:
+    """One row for each series and time, or `only` for some times, from rows that are in order."""
     repeats = (rows.when[1:] == rows.when[:-1]) & (rows.series[1:] == rows.series[:-1])
+    if only is not None:
+        repeats &= only[rows.when[1:]]
     if not repeats.any():
         return rows
     row = int(repeats.argmax())

@@ -125,7 +125,7 @@ def check_span(rows: Observations, lengths: IntArray) -> None:
             f"({rows.where(first, last)}): {lengths[longest]:,} steps, past the limit of "
             f"{limits.MAX_SPAN:,}. Check these dates, or choose a longer step with `freq=`."
         )
-    limits.check_rows(int(lengths.sum()))
+    limits.check_steps(int(lengths.sum()), len(rows))
 
 
 def check_mostly_regular(rows: Observations, positions: IntArray, calendar: Calendar) -> None:

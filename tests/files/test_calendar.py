@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.tables.dataset import to_dataset
+from pyforecast_stack.intake import to_dataset
 from tests.files.frames import ahead, frame, kinds
 
 ALIASES = "YS YE QS QE QS-DEC MS ME BME BMS 2MS WOM-2TUE W-MON W-SUN 2W 4W D B 3D h 6h 15min s"

@@ -6,8 +6,9 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from pyforecast_stack.files.reading import read_series
-from tests.files.texts import read_text, series_of
+from pyforecast_stack.files.options import ReadOptions
+from pyforecast_stack.files.reading import read_events, read_series
+from tests.files.texts import read_text, refusal, series_of
 
 SHOPS = """region,store,category,size,month,sales,offer,visits
 east,1,food,50,2024-01,10,none,7
@@ -71,3 +72,29 @@ def test_trailing_blanks_are_kept_when_the_origin_is_the_last_row():
     text = "month,y\n2024-01,\n2024-02,1\n2024-03,2\n2024-04,\n"
     assert series_of(text) == {"y": [1, 2]}
     assert series_of(text, origin="row") == {"y": [1, 2, None]}
+
+
+def test_a_few_labels_that_mix_digits_and_letters_are_text():
+    rows = "".join(f"{t},1,{kind}\n" for t, kind in enumerate("000a00b0", 1))
+    assert "".join(read_text(f"t,y,day\n{rows}", regressors="day").table["day"]) == "000a00b0"
+    assert "'oops'" in refusal("t,y,price\n1,1,2.5\n2,1,oops\n3,1,3.5\n", regressors="price")
+
+
+def test_a_file_of_events_has_its_dates_read_as_the_data_has():
+    text = b"Event;Date;End\nfair;03/04/2024;05/04/2024\nsale;01/05/2024;\n"
+    events = read_events(io.BytesIO(text), ReadOptions(date_format="dmy"))
+    assert events["event"].tolist() == ["fair", "sale"]
+    assert cells(events["ds"]) == [pd.Timestamp("2024-04-03"), pd.Timestamp("2024-05-01")]
+    assert cells(events["end"]) == [pd.Timestamp("2024-04-05"), None]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "shop,date,sales\na,2024-05-01,5\nb,2024-05-01,6\n",
+        "date,a,b\n2024-05-01,5,6\n",
+        "shop,2024-05\na,5\nb,6\n",
+    ],
+)
+def test_a_file_with_one_new_step(text):
+    assert series_of(text, freq="monthly") == {"a": [5], "b": [6]}

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from pyforecast_stack.cli.reading import ReadFlags, read_input, respell, with_read_options
 from pyforecast_stack.files.options import ReadOptions
-from pyforecast_stack.tables.dataset import to_dataset
+from pyforecast_stack.intake import to_dataset, with_future
 
 app = typer.Typer()
 
@@ -15,7 +15,7 @@ app = typer.Typer()
 @with_read_options
 def show(file: str, reading: ReadFlags, horizon: int = 1):
     given = read_input(file, reading)
-    panel = to_dataset(given.df, **given.keywords).with_future(given.X_df, horizon).panel
+    panel = with_future(to_dataset(given.df, **given.keywords), given.X_df, horizon).panel
     future = None if given.X_df is None else panel.future_regressors.ravel().tolist()
     print(panel.values.tolist(), panel.periods, future)
 

@@ -3,21 +3,19 @@ import datetime as dt
 import gzip
 import io
 import sys
-import zipfile
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-import xlsxwriter
 import xlwt
 
 from pyforecast_stack.core import limits
 from pyforecast_stack.core.errors import ForecastWarning, InputError
 from pyforecast_stack.files.formats import delimited
 from pyforecast_stack.files.reading import read_series
-from pyforecast_stack.tables.dataset import to_dataset
-from tests.files.texts import dates_of, read_text, refusal, series_of
+from pyforecast_stack.intake import to_dataset
+from tests.files.texts import dates_of, read_text, refusal, series_of, workbook, zipped
 
 TEXT = "shop,date,y\nMüller,2024-01-01,1.5\nMüller,2024-01-02,2.5\n"
 EXPECTED = {"Müller": [1.5, 2.5]}
@@ -26,24 +24,6 @@ ROWS = [
     ["Müller", dt.date(2024, 1, 1), 1.5],
     ["Müller", dt.date(2024, 1, 2), 2.5],
 ]
-
-
-def workbook(**sheets):
-    buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"default_date_format": "yyyy-mm-dd hh:mm"}) as book:
-        for name, rows in sheets.items():
-            sheet = book.add_worksheet(name)
-            for number, row in rows.items() if isinstance(rows, dict) else enumerate(rows):
-                sheet.write_row(number, 0, row)
-    return buffer.getvalue()
-
-
-def zipped(**members):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from pyforecast_stack.core.atomic import atomic_path
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.files.reading import read_series
 from pyforecast_stack.files.writing import check_fits, check_writable, write_all, write_table
-from pyforecast_stack.tables.dataset import to_dataset
+from pyforecast_stack.intake import to_dataset
 
 IDS = sorted(["=1+1", "<script>", "007", "-5", "@home", "'=quoted", "http://a.example", "Müller"])
 

@@ -39,7 +39,7 @@ def table_of(
     account = [f"header in {lines.noun} {header_line}" if header_line else "no header"]
     if heading.row is not None and heading.body > heading.row + 1 and size:
         account.append(f"data from {lines([0])}")
-    table = Table(columns, lines, typed=False, account=account)
+    table = Table(columns, lines, typed=False, account=account, pins={"header": header_line or 0})
     filled = np.zeros(size, dtype=bool)
     for column in columns:
         filled |= column.cells.notna().to_numpy()
@@ -50,6 +50,9 @@ def table_of(
     keep[end:] = False
     if skipped := int(filled[end:].sum()):
         account.append(f"skipped a footer of {counted(skipped, lines.noun)}")
+    footer = (column.cells.iloc[end:][filled[end:]] for column in columns) if skipped else ()
+    numbers = sum(kind_of(cell) == "number" and cell == cell for cells in footer for cell in cells)
+    table = replace(table, skipped=heading.skipped + numbers)
     inside = slice(int(filled.argmax()), end)
     if len(columns) == 1 and columns[0].kind == "number" and not filled[inside].all():
         if blanks_are_gaps:

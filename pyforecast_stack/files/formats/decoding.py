@@ -7,6 +7,7 @@ import re
 from typing import IO
 
 from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.files.formats import code_pages
 from pyforecast_stack.files.formats.sources import blocks_of, head_of, scratch_file
 
 _MARKS = (
@@ -16,17 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# The code pages of Latin scripts, likeliest first, each with the letters that it is used for.
-_WESTERN = "àáâãäåæçèéêëíîïñòóôõöøùúûüßœ"
-_LATIN = {
-    "cp1252": _WESTERN,
-    "mac_roman": _WESTERN,
-    "cp850": _WESTERN,
-    "cp1250": "áäăâąćčçďéęěíîĺľłńňóôöőŕřśşšťţúůüűýźżžß",
-    "cp1254": "çğıöşüâîû",
-}
 _STRAY = re.compile("[\udc80-\udcff]")
-_OTHERS = ["cp1251", "koi8_r", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "big5", "cp949"]
 
 
 def as_utf8(file: IO[bytes], encoding: str | None) -> tuple[IO[bytes], str, bool]:
@@ -95,25 +86,4 @@ def _code_page(file: IO[bytes]) -> str:
         not _STRAY.search(cell) for cell in as_utf8.splitlines()
     ):
         return "utf-8-sig"
-    # Latin scripts have an accent here and there; others have whole words of high bytes.
-    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}|(?:[\x81-\x9f][\x40-\xff]){2,}", sample)))
-    if 2 * in_runs > sum(byte > 127 for byte in sample):
-        from charset_normalizer import from_bytes
-
-        if best := from_bytes(sample, cp_isolation=_OTHERS).best():
-            return best.encoding
-    return min(_LATIN, key=lambda encoding: _oddities(sample, encoding))
-
-
-def _oddities(sample: bytes, encoding: str) -> float:
-    try:
-        text = sample.decode(encoding)
-    except UnicodeDecodeError:
-        return float("inf")
-    letters = _LATIN[encoding]
-    usual = letters + letters.upper() + "€£¥©®°§µ²ºª×·–—‘’“”„…«»\xa0"
-    strange = sum(not char.isascii() and char not in usual for char in text)
-    capital = f"[{letters.replace('ß', '').upper()}]"
-    capital_inside = re.findall(rf"[a-z]{capital}|\w{capital}[a-z]", text)
-    symbol_inside = re.findall(r"[a-zA-Z][©®°§²×·„…«»][a-z]|[£¥][^\W\d]{2}", text)
-    return strange + len(capital_inside) + len(symbol_inside)
+    return code_pages.likeliest(b"\n".join(sorted(cells, key=lambda cell: (len(cell), cell))[:300]))

@@ -22,7 +22,7 @@ from pyforecast_stack.files.formats.body import table_of
 from pyforecast_stack.files.formats.bulk import read_in_bulk
 from pyforecast_stack.files.formats.collecting import Cells, cleaned
 from pyforecast_stack.files.formats.headers import Heading, find_heading
-from pyforecast_stack.files.formats.sources import size_of
+from pyforecast_stack.files.formats.sources import scratch_file, size_of
 from pyforecast_stack.files.options import ReadOptions
 from pyforecast_stack.files.parsing.cells import kind_of
 from pyforecast_stack.files.parsing.table import Lines, Table
@@ -31,12 +31,51 @@ BULK_BYTES = 2**19
 """Files from this size are read by Arrow, unless their rows differ in length."""
 
 _BATCH = 50_000
+_WRAPPED = re.compile(r'"((?:[^"]++|"")*+)"[,;\s]*')
 
 
 def read_delimited(file: IO[bytes], options: ReadOptions) -> Table:
     """The table in a text file."""
     with _text(file) as text:
         lines = _first_lines(text, options.header or 0)
+    if _are_wrapped(lines):
+        with _text(file) as text:
+            table = read_lines(map(_unwrapped, text), options)
+        table.account.insert(0, "lines in quotes")
+        return table
+    return _read_table(file, lines, options)
+
+
+def read_lines(lines: Iterable[str], options: ReadOptions) -> Table:
+    """The table in these lines of text."""
+    with scratch_file() as file:
+        file.writelines(line.rstrip("\r\n").encode() + b"\n" for line in lines)
+        with _text(file) as text:
+            first = _first_lines(text, options.header or 0)
+        return _read_table(file, first, options)
+
+
+def _unwrapped(line: str) -> str:
+    found = _WRAPPED.fullmatch(line)
+    return found[1].replace('""', '"') if found else re.sub(r";{2,}\s*$", "", line)
+
+
+def _are_wrapped(lines: list[str]) -> bool:
+    """Whether whole lines stand in quotes, as a spreadsheet saves them from one column."""
+    filled = [line for line in lines if line.strip()]
+    inner = [found[1] for line in filled if (found := _WRAPPED.fullmatch(line))]
+    rows = [
+        text
+        for text in inner
+        if re.search(r"[,;|\t]", text) and re.search(r"\d", text) and kind_of(text) == "text"
+    ]
+    # It may quote only the lines that have quotes of their own.
+    return 2 * len(rows) > len(filled) or any(
+        re.search(r'(^|[,;])""[^"]+""[,;]', row) for row in rows
+    )
+
+
+def _read_table(file: IO[bytes], lines: list[str], options: ReadOptions) -> Table:
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE) if lines else None
     separator = options.separator or (declared[1] if declared else separators.find_separator(lines))
     numbered = list(_rows(lines, separator, 1, complete=False))
@@ -50,8 +89,8 @@ def read_delimited(file: IO[bytes], options: ReadOptions) -> Table:
     first_line = starts[heading.body] if heading.body < len(rows) else len(lines) + 1
     heading = _with_row_names(heading, rows[heading.body :], separator)
 
-    bulk = None
-    if size_of(file) >= BULK_BYTES and separator not in (" ", separators.ALIGNED):
+    bulk, size = None, size_of(file)
+    if size >= BULK_BYTES and separator not in (" ", separators.ALIGNED):
         file.seek(sum(len(line.encode()) for line in lines[: first_line - 1]))
         bulk = read_in_bulk(file, separator, heading.labels, rows[heading.body : -1], options)
     if bulk:
@@ -59,13 +98,16 @@ def read_delimited(file: IO[bytes], options: ReadOptions) -> Table:
     else:
         with _text(file) as text:
             body = _rows(islice(text, first_line - 1, None), separator, first_line)
-            columns, where = _read_rows(body, heading, separator)
+            columns, where = _read_rows(body, heading, separator, size)
     header_line = None if heading.row is None else starts[heading.row]
     table = table_of(columns, heading, where, header_line, "" in options.missing)
     name = separators.NAMES.get(separator, repr(separator))
     table.account.insert(0, "one column" if separator == separators.NONE else f"split at {name}")
     if bulk and bulk[1] == ",":
         table.account.append("decimal comma")
+        table.pins["decimal"] = ","
+    if separator not in (separators.NONE, separators.ALIGNED):
+        table.pins["separator"] = {"\t": "tab", " ": "space"}.get(separator, separator)
     return replace(table, separator=separator)
 
 
@@ -130,7 +172,7 @@ def _with_row_names(heading: Heading, rows: list[list[str]], separator: str) -> 
 
 
 def _read_rows(
-    rows: Iterator[tuple[int, list[str]]], heading: Heading, separator: str
+    rows: Iterator[tuple[int, list[str]]], heading: Heading, separator: str, file_size: int
 ) -> tuple[list[pd.Series], Lines]:
     """Columns of text from rows of any length."""
     columns: list[Cells] = []
@@ -148,6 +190,9 @@ def _read_rows(
                     f"Line {line} has {len(row)} cells, but the header has {width}. Put cells that "
                     f"contain {separator!r} in quotes, or pass `separator=` or `header=`."
                 )
+        limits.check_cells(
+            size + len(batch), max(len(columns), *(len(row) for _, row in batch)), file_size
+        )
         numbers.append(np.array([line for line, _ in batch], dtype=np.int32))
         for place, cells in enumerate(zip_longest(*(row for _, row in batch), fillvalue="")):
             if place == len(columns):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import zip_longest
+from dataclasses import dataclass, replace
+from itertools import product, zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.files.parsing import numerals, words
 from pyforecast_stack.files.parsing.cells import Kind, kind_of, read_number, text_of
+from pyforecast_stack.files.parsing.measures import period_and_measure
 from pyforecast_stack.files.parsing.spellings import period_of_year
 
 Row = Sequence[Any]
@@ -30,11 +31,14 @@ class Heading:
         The header's cells; none if there is no header.
     row, body
         The number, from 0, of the header's row and of the first row of data.
+    skipped
+        How many numbers stand above the header.
     """
 
     labels: list[Any]
     row: int | None
     body: int
+    skipped: int = 0
 
 
 def find_heading(rows: Sequence[Row], header: int | None) -> Heading:
@@ -43,6 +47,12 @@ def find_heading(rows: Sequence[Row], header: int | None) -> Heading:
     for row, of_row in zip(rows, kinds, strict=True):
         if row and re.match(r"#(\s|#|$)", text_of(row[0])):
             of_row[:] = ["blank" if kind == "blank" else "text" for kind in of_row]
+    heading = _heading(rows, kinds, header)
+    above = kinds[: heading.body if heading.row is None else heading.row]
+    return replace(heading, skipped=sum(_count(row, "number") for row in above))
+
+
+def _heading(rows: Sequence[Row], kinds: Sequence[Sequence[Kind]], header: int | None) -> Heading:
     if header == 0:
         return Heading([], None, 0)
     if header is not None:
@@ -51,7 +61,7 @@ def find_heading(rows: Sequence[Row], header: int | None) -> Heading:
         usual = _usual_kinds(kinds[header:])
         notes = _notes_below(kinds[header:], _first_data_row(kinds[header:], usual) or 0, usual)
         return Heading(list(rows[header - 1]), header - 1, header + notes)
-    if heading := _heading_of_times(rows, kinds):
+    if heading := _heading_of_measures(rows, kinds) or _heading_of_times(rows, kinds):
         return heading
     usual = _usual_kinds(kinds)
     first = _first_data_row(kinds, usual)
@@ -202,6 +212,39 @@ def _notes_below(
             break
         first -= 1
     return first
+
+
+def _heading_of_measures(rows: Sequence[Row], kinds: Sequence[Sequence[Kind]]) -> Heading | None:
+    """Two or three rows that give each column a period and a measure, in either order."""
+    filled = [number for number, row in enumerate(kinds[:30]) if set(row[1:]) - {"blank"}]
+    for size, first in product((2, 3), range(len(filled) - 2)):
+        block = filled[first : first + size]
+        width = max(len(rows[number]) for number in block)
+        worded = [number for number in block if not _count(kinds[number], *_TYPED)]
+        if width < 5 or not worded or len(block) < size:
+            continue
+        texts = [
+            [text_of(cell).strip() for cell in rows[n]] + [""] * (width - len(rows[n]))
+            for n in block
+        ]
+        levels = [*map(_filled_across, texts[:-1]), texts[-1]]
+        joined = [
+            " ".join(filter(None, parts)) if parts[-1] else ""
+            for parts in zip(*levels, strict=True)
+        ]
+        if not any(map(period_and_measure, joined[width // 2 :][:8])):
+            continue
+        pairs = [period_and_measure(label) for label in joined]
+        found = [pair for pair in pairs if pair]
+        periods, measures = ({pair[part] for pair in found} for part in (0, 1))
+        if (
+            len(set(found)) == len(found) >= 0.7 * len(periods) * len(measures)
+            and min(len(periods), len(measures)) > 1
+        ):
+            own = [next(filter(None, parts[::-1]), "") for parts in zip(*texts, strict=True)]
+            start = pairs.index(found[0])
+            return Heading([*own[:start], *joined[start:]], block[-1], block[-1] + 1)
+    return None
 
 
 def _heading_of_times(rows: Sequence[Row], kinds: Sequence[Sequence[Kind]]) -> Heading | None:

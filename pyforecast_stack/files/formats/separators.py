@@ -43,10 +43,11 @@ def split(lines: Iterable[str], separator: str) -> Any:
 
 def find_separator(lines: list[str]) -> str:
     """The separator that leaves most digits in cells that are whole numbers or dates."""
-    sample = [line[:2000] for line in lines if line.strip() and not line.startswith("# ")][-60:]
+    sample = [line[:2000] for line in lines if line.strip() and not line.startswith("# ")]
+    whole, sample = sample, sample[-60:]
     scores = {separator: _score(sample, separator) for separator in (*"\t;|,", NONE, " ", ALIGNED)}
     best = max(scores, key=scores.__getitem__)
-    if best == "," and scores[NONE][0] >= scores[","][0] and not _two_columns(sample):
+    if best == "," and scores[NONE][0] >= scores[","][0] and not _two_columns(whole):
         return NONE
     return best
 
@@ -78,7 +79,7 @@ def _two_columns(sample: list[str]) -> bool:
     """Whether lines such as 12,5 are two cells rather than one number."""
     rows = list(_rows(sample, ","))
     data = [row for row in rows if row[0].strip().lstrip("-").isdecimal()]
-    if not data:
+    if not data or all(len(row) > 2 and len(row[-1]) != 3 for row in data):
         return True
     above = rows[: rows.index(data[0])]
     if above and len(above[-1]) > 1:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from pyforecast_stack.core.arrays import BoolArray, FloatArray
+from pyforecast_stack.core.arrays import BoolArray
 from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.files.parsing.cells import kind_of, read_number, text_of
+from pyforecast_stack.core.times import Codes
+from pyforecast_stack.files.parsing.cells import kind_of, text_of
 from pyforecast_stack.files.parsing.dates import CellTimes
+from pyforecast_stack.files.parsing.numbers import rough_numbers
 from pyforecast_stack.files.parsing.spellings import read_date
 from pyforecast_stack.files.parsing.table import Column, Table
 from pyforecast_stack.files.parsing.words import is_total
@@ -24,9 +27,10 @@ def check_undated_rows(
     totals = says_total([time, *(set(table.columns) - set(measures))], len(table))
     if times.summary is not None:
         totals |= time.spread(times.summary, False)
-    last = len(table) - 1
-    if with_value[last] and not time.text(last):
-        totals[last] |= any(_ends_with_its_sum(column) for column in measures)
+    if (with_value & ~totals).any():
+        # A misspelt date has too many digits to be the label of a total.
+        digits = [len(re.findall(r"\d", text_of(cell))) for cell in time.distinct]
+        totals |= sums_of_rows(measures, with_value & (time.spread(digits, 0) < 6), len(table))
     # A mistyped date is an error even where its value is blank.
     shaped = ~times.valid
     shaped[shaped] = [bool(read_date(text_of(cell))) for cell in time.distinct[shaped]]
@@ -43,7 +47,10 @@ def not_a_date(text: str, where: str, times: CellTimes) -> InputError:
         return InputError(f"A value has no date {where}. Fill it in, or remove the row.")
     spelling = read_date(text)
     if spelling and spelling.grain == "week":
-        return InputError(f"{text!r} {where} is not a date: that year has no such ISO week.")
+        return InputError(
+            f"{text!r} {where} is not a date: that year has no such ISO week. Correct it, or say "
+            'how the weeks are numbered, as in `weeks="epi"` or `weeks="excel"`.'
+        )
     as_read = f", read {times.spelling} as the others are" if "first" in times.spelling else ""
     return InputError(
         f"{text[:60]!r} {where} is not a {'date' if times.dated else 'whole number'}{as_read}. "
@@ -80,19 +87,37 @@ def says_total(columns: Sequence[Column], rows: int) -> BoolArray:
     return found
 
 
-def total_series(labelled: BoolArray, values: FloatArray) -> BoolArray:
-    """Which series, of those `labelled` so, are the sum or mean of the others, to rounding."""
-    found = np.zeros(len(values), dtype=bool)
-    others = np.nan_to_num(values[~labelled]) if labelled.any() else values[:0]
-    for row in np.flatnonzero(labelled) if len(others) else ():
-        own = np.nan_to_num(values[row])
-        found[row] = any(
-            np.abs(own - combined).sum() <= 0.01 * np.abs(own).sum()
-            for combined in (others.sum(axis=0), others.mean(axis=0))
-        )
+def labels_of_series(
+    labels: Sequence[Column], count: int
+) -> tuple[BoolArray, list[str], list[Codes]]:
+    """For rows that each hold a series: which are labelled as totals, their names, their codes."""
+    texts = [
+        column.spread(np.array([text_of(c) for c in column.distinct], object), "")
+        for column in labels
+    ]
+    names = [" ".join(filter(None, parts)) for parts in zip(*texts, strict=True)] or [""] * count
+    labelled = says_total(labels, count)
+    if len(labels) > 1:
+        labelled |= labels[-1].coded[0] < 0  # A pivot table leaves the inner label blank.
+    return labelled, names, [column.coded[0] for column in labels]
+
+
+def sums_of_rows(measures: Sequence[Column], suspects: BoolArray, rows: int) -> BoolArray:
+    """Which of the `suspects` add up the rows above them, or those below."""
+    if not measures or not suspects.any() or suspects.sum() * rows > 10**8:
+        return np.zeros(rows, dtype=bool)
+    values = np.nan_to_num(np.array([rough_numbers(column) for column in measures[:20]]).T)
+    # The totals since the start, at every row that is not one itself.
+    running = np.cumsum(np.where(suspects[:, None], 0, values), axis=0)
+    counted_rows = np.cumsum(~suspects)
+    edges = np.r_[np.flatnonzero(suspects), rows - 1]
+    sums = np.vstack([running[edges], np.zeros(values.shape[1])])
+    counts = np.r_[counted_rows[edges], 0]
+    found = np.zeros(rows, dtype=bool)
+    for row in edges[:-1][:2000]:
+        spans = (sums - running[row]) * np.sign(counts - counted_rows[row])[:, None]
+        # A column of prices or shares beside the quantities does not add up.
+        adds_up = np.isclose(spans, values[row], rtol=1e-3) & (values[row] != 0)
+        most = 2 * adds_up.sum(axis=1) >= max(np.count_nonzero(values[row]), 1)
+        found[row] = (most & (np.abs(counts - counted_rows[row]) > 1)).any()
     return found
-
-
-def _ends_with_its_sum(column: Column) -> bool:
-    both = np.array([read_number(cell) for cell in column.cells.tolist()], dtype=np.float64)
-    return bool(np.isclose(np.nansum(both[:-1], axis=0), both[-1], rtol=1e-4).any())

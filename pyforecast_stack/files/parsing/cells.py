@@ -79,6 +79,8 @@ def kind_of(cell: Any) -> Kind:
 def _kind_of_text(cell: str) -> Kind:
     if not cell.strip():
         return "blank"
+    if re.fullmatch(r"0\d\d?\.(19|20)\d\d", cell):
+        return "date"  # Nobody writes a number as 01.2021.
     if not all(map(math.isnan, read_number(cell))) or _INFINITY.fullmatch(cell):
         return "number"
     if is_missing(cell):

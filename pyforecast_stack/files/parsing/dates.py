@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import datetime as dt
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,15 +16,17 @@ from pyforecast_stack.core import zones
 from pyforecast_stack.core.arrays import BoolArray, IntArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.frequency import infer_frequency, months_of
-from pyforecast_stack.files.parsing import numerals
+from pyforecast_stack.core.times import Codes
+from pyforecast_stack.files.options import ReadOptions
+from pyforecast_stack.files.parsing import numerals, years
 from pyforecast_stack.files.parsing.cells import kind_of, text_of
-from pyforecast_stack.files.parsing.spellings import ORDERS, Spelling, read_date
+from pyforecast_stack.files.parsing.spellings import ORDERS, Spelling, read_date, year_label
 
 DATETIME = f"datetime64[{'us' if int(pd.__version__.split('.')[0]) >= 3 else 'ns'}]"
 """The dtype that pandas gives to dates that it parses."""
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_GRAINS = ("day", "week", "month", "quarter", "half", "year")
+_GRAINS = ("day", "week", "period", "month", "quarter", "half", "year")
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class CellTimes:
     summary
         Cells that name a year or a quarter among shorter steps, as subtotals do.
     spelling
-        How the cells were read, if that is worth saying.
+        How the cells were read, if they could be read otherwise.
     """
 
     ticks: IntArray
@@ -45,28 +48,36 @@ class CellTimes:
     zone: str | None = None
     summary: BoolArray | None = None
     spelling: str = ""
+    assumed: years.Assumed = field(default_factory=years.Assumed)
 
 
-def read_times(cells: pd.Index, name: str, date_format: str | None) -> CellTimes:
-    """Distinct cells, none of them blank, as dates or as step numbers."""
+def read_times(cells: pd.Index, name: str, options: ReadOptions, rows: Codes) -> CellTimes:
+    """Distinct cells, none of them blank, as dates or as step numbers. `rows` refer to them."""
     if typed := _from_dtype(cells):
         return typed
     texts = [text_of(cell).strip() for cell in cells.tolist()]
-    if date_format and "%" in date_format:
-        return _from_spellings([_by_pattern(text, date_format) for text in texts], texts, "ymd")
+    if options.date_format and "%" in options.date_format:
+        spellings = [_by_pattern(text, options.date_format) or _NO_DATE for text in texts]
+        return _from_spellings(spellings, texts, "ymd")
     if iso := _from_iso(texts):
         return iso
+
+    def read(texts: list[str]) -> CellTimes:
+        spellings = [read_date(text) or _bare_year(text) for text in texts]
+        spellings, assumed = years.redated(spellings, texts, name, rows[:_ROWS_IN_ORDER], options)
+        return _from_spellings(spellings, texts, options.date_format, assumed)
+
     numbers = np.array([float(text) if _NUMERAL.fullmatch(text) else np.nan for text in texts])
     numeric = ~np.isnan(numbers)
     others = (text for text, number in zip(texts, numeric, strict=True) if not number)
     if numeric.any() and numeric.sum() > sum(kind_of(text) == "date" for text in others):
-        return _from_numbers(numbers, cells, name, date_format)
+        return _from_numbers(numbers, cells, name, read)
     _check_years_are_there(texts)
-    texts = numerals.respell_year_pairs(texts)
-    spellings = [read_date(text) or _bare_year(text) for text in texts]
-    return _from_spellings(spellings, texts, date_format)
+    return read(numerals.respell_year_pairs(texts))
 
 
+_NO_DATE = Spelling((None,) * 3)
+_ROWS_IN_ORDER = 200_000
 _NUMERAL = re.compile(r"[-+]?\d{1,19}(\.\d*)?")
 
 
@@ -122,17 +133,16 @@ def _from_iso(texts: list[str]) -> CellTimes | None:
 
 
 def _from_numbers(
-    numbers: np.ndarray, cells: pd.Index, name: str, date_format: str | None
+    numbers: np.ndarray, cells: pd.Index, name: str, read: Callable[[list[str]], CellTimes]
 ) -> CellTimes:
     valid = ~np.isnan(numbers)
     typed = cells.dtype.kind in "iuf"
     if spelled := numerals.as_dates(numbers[valid], name):
         texts = np.full(len(numbers), "", dtype=object)
         texts[valid], spelling = spelled
-        times = _from_iso(list(texts)) or _from_spellings(
-            [read_date(text) for text in texts], list(texts), date_format
-        )
-        kept = typed and spelling in ("yyyymm", "yyyyww", "yyyymmdd")
+        times = _from_iso(list(texts)) or read(list(texts))
+        as_written = not times.assumed.notes and times.assumed.pins in ({}, {"weeks": "iso"})
+        kept = typed and as_written and spelling in ("yyyymm", "yyyyww", "yyyymmdd")
         zone = "UTC" if spelling == "Unix time" else None
         return replace(times, dtype=spelling if kept else DATETIME, zone=zone, spelling=spelling)
     valid &= (numbers == np.rint(numbers)) & (np.abs(numbers) < 2**62)
@@ -154,25 +164,24 @@ def _by_pattern(text: str, pattern: str) -> Spelling | None:
     return Spelling((wall // tick,) * 3, "day", None if offset is None else offset // tick)
 
 
-def _bare_year(text: str) -> Spelling | None:
-    year = re.fullmatch(r"(?:[FC]Y ?|YR?)?(\d{4})(?: \[YR\d{4}\])?", text, re.IGNORECASE)
-    spelling = read_date(f"{year[1]}-01") if year else None
-    return spelling._replace(grain="year") if spelling else None
+def _bare_year(text: str) -> Spelling:
+    spelling = read_date(f"{year:04}-01-01") if (year := year_label(text)) else None
+    return spelling._replace(grain="year") if spelling else _NO_DATE
 
 
 def _from_spellings(
-    spellings: list[Spelling | None], texts: list[str], order: str | None
+    known: list[Spelling], texts: list[str], order: str | None, assumed: years.Assumed | None = None
 ) -> CellTimes:
-    known = [spelling or Spelling((None,) * 3) for spelling in spellings]
+    assumed = assumed or years.Assumed()
     valid = np.array([[time is not None for time in spelling.times] for spelling in known]).T
     ticks = np.array([[time or 0 for time in spelling.times] for spelling in known], np.int64).T
     differ = (ticks != ticks[0]).any(axis=0) | (valid != valid[0]).any(axis=0)
     said = ""
     if differ.any():
         order = order or _choose_order(ticks, valid, texts)
-        said = _ORDER_NAMES[order]
+        said, assumed.pins["date_format"] = _ORDER_NAMES[order], order
     chosen = ORDERS.index(order or "ymd")
-    times = CellTimes(ticks[chosen], valid[chosen], spelling=said)
+    times = CellTimes(ticks[chosen], valid[chosen], spelling=said, assumed=assumed)
     if not times.valid.any():
         return times
     grains = np.array([_GRAINS.index(spelling.grain) for spelling in known])
@@ -182,7 +191,8 @@ def _from_spellings(
     if _GRAINS[finest] == "year":
         return CellTimes(months_of(times.ticks) // 12 + 1970, times.valid, False, "int64")
     if _GRAINS[finest] == "week":
-        times = replace(times, spelling="ISO weeks")
+        system = assumed.pins.get("weeks", "iso")
+        times = replace(times, spelling="ISO weeks" if system == "iso" else f"{system} weeks")
     return _with_offsets(times, [spelling.offset for spelling in known])
 
 
@@ -209,7 +219,7 @@ def _choose_order(ticks: IntArray, valid: BoolArray, texts: list[str]) -> str:
     orders = [index for index in orders if index not in unusual] or orders
     if all(np.array_equal(ticks[index], ticks[orders[0]]) for index in orders):
         return ORDERS[orders[0]]
-    fills = {index: _fill(ticks[index][valid[index]]) for index in orders}
+    fills = {index: share_filled(ticks[index][valid[index]]) for index in orders}
     best, second = sorted(fills, key=fills.__getitem__, reverse=True)[:2]
     if fills[second] < 1 == fills[best] or fills[best] >= max(0.6, 2 * fills[second]):
         return ORDERS[best]
@@ -222,7 +232,7 @@ def _choose_order(ticks: IntArray, valid: BoolArray, texts: list[str]) -> str:
     raise InputError(f"The date {texts[cell]!r} can be read in two ways. Pass {choices}.")
 
 
-def _fill(ticks: IntArray) -> float:
+def share_filled(ticks: IntArray) -> float:
     """The share of a regular calendar that these times fill."""
     times = np.unique(ticks)
     frequency = infer_frequency(times[:-1], times[1:]) if len(times) > 1 else None

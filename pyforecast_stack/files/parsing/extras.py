@@ -13,7 +13,10 @@ from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.files.options import ReadOptions
 from pyforecast_stack.files.parsing import keys, words
 from pyforecast_stack.files.parsing.cells import kind_of, text_of
+from pyforecast_stack.files.parsing.labels import sort_ids, texts
 from pyforecast_stack.files.parsing.table import Column, Table
+
+_MOST_MIXED_LABELS = 30
 
 
 @dataclass(frozen=True)
@@ -72,9 +75,20 @@ class Extras:
                 values[name], labels[name] = _coded(column, table, options)
         return {name: values[name] for name in self.columns}, labels
 
+    def describe(self, table: Table, options: ReadOptions) -> None:
+        """Add these columns to the table's roles."""
+        for name, column in self.columns.items():
+            role = (
+                "level" if name in self.levels else "static" if name in self.fixed else "regressor"
+            )
+            role = f"past {role}" if name in options.past_regressors else role
+            table.roles[column.name] = ", ".join(filter(None, [table.roles.get(column.name), role]))
+
     def _is_text(self, name: str) -> bool:
         column = self.columns[name]
         if name in self.levels:
+            return True
+        if column.kind == "number" and _mixes_digits_and_words(column):
             return True
         if column.kind == "number":
             return name in self.fixed and not column.is_typed_number and keys.is_label(column)
@@ -85,11 +99,22 @@ class Extras:
         return column.kind != "blank" and not flags
 
 
+def _mixes_digits_and_words(column: Column) -> bool:
+    """Whether cells are a few labels such as 0, a and b, and not numbers with a typo."""
+    if column.is_typed_number or len(column.distinct) > _MOST_MIXED_LABELS:
+        return False
+    worded = [kind_of(cell) == "text" for cell in column.distinct]
+    numbers = [text_of(cell) for cell in column.distinct if kind_of(cell) == "number"]
+    small = all(text.isdecimal() and len(text) < 3 for text in numbers)
+    return small and bool(column.spread(worded, False).sum() > (len(numbers) > 2))
+
+
 def _coded(column: Column, table: Table, options: ReadOptions) -> tuple[FloatArray, NDArray[Any]]:
     """Each row's number among the sorted labels. "None" and "NA" are labels like any other."""
-    cells = np.asarray(column.distinct) if table.typed else keys.texts(column.distinct)
+    one_type = table.typed and column.distinct.inferred_type != "mixed-integer"
+    cells = np.asarray(column.distinct) if one_type else texts(column.distinct)
     blank = pd.Index(cells).isin(["", *options.missing])
-    labels, numbers = keys.sort_ids(cells[~blank], np.arange((~blank).sum()))
+    labels, numbers = sort_ids(cells[~blank], np.arange((~blank).sum()))
     codes = np.full(len(cells), np.nan)
     codes[~blank] = numbers
     return column.spread(codes, np.nan), labels

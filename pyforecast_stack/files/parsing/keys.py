@@ -1,21 +1,25 @@
-"""Finding the columns that tell series apart, and making ids of them."""
+"""Finding the columns that tell series apart."""
 
 from __future__ import annotations
 
 import re
-import unicodedata
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from pyforecast_stack.core.arrays import BoolArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.times import Codes
 from pyforecast_stack.files.parsing import words
 from pyforecast_stack.files.parsing.cells import text_of
-from pyforecast_stack.files.parsing.table import Column, Table, combinations, first_rows, names
+from pyforecast_stack.files.parsing.table import (
+    Column,
+    combinations,
+    count_combinations,
+    names,
+)
 
 
 def is_label(column: Column) -> bool:
@@ -25,47 +29,128 @@ def is_label(column: Column) -> bool:
     padded = not column.is_typed_number and any(
         re.fullmatch(r"0\d+", text_of(cell)) for cell in column.sample
     )
-    return padded or (words.names_an_id(column.name) and _is_whole(column))
+    return padded or (words.names_an_id(column.name) and is_whole(column))
 
 
 def find_keys(
-    columns: Sequence[Column], when: Codes, merging: bool, values_known: bool, levels: list[Column]
+    columns: Sequence[Column], when: Codes, value: Column | None, levels: list[Column]
 ) -> list[Column]:
-    """The fewest of these columns that, with the time, tell rows apart.
+    """The columns that, with the time, tell rows apart, and make the fewest series in doing so.
 
-    With `merging`, rows are expected to repeat, so that only names can tell. The columns
-    among them that are `levels` of a hierarchy name series, whatever they look like.
+    `value` is one of them that is likely to be forecast. The `levels` of a hierarchy among them
+    name series, whatever they look like.
     """
-    for column in columns:
-        if words.is_named(column.name, frozenset({"uniqueid"})):
-            return [column]
-    rows = len(when)
-    labels = [
-        column for column in columns if column in levels or _may_be_key(column, when, merging)
-    ]
-    if merging and levels:
+    if given := _given_id(columns):
+        return given
+    rows, nowhen = len(when), np.zeros(len(when), dtype=np.int32)
+    if levels and not any(map(_is_id, columns)) and _distinct_rows(levels, when) == rows:
         return _fewest_for(levels)
-    if merging:
-        varying = [column for column in labels if len(column.distinct) > 1]
-        if len(varying) > 1:
-            raise InputError(
-                f"Any of the columns {names(varying)} could name the series. "
-                'Choose with `id_column=`, or pass `id_column="none"` for one series.'
-            )
-        return varying
+    labels = [column for column in columns if column in levels or _may_be_key(column, when, False)]
     keys = _fewest(labels, when)
-    if levels and _distinct_rows(keys + levels, when * 0) > _distinct_rows(keys, when * 0):
+    if levels and _distinct_rows(keys + levels, nowhen) > _distinct_rows(keys, nowhen):
         keys = _fewest_for(sorted({*keys, *levels}, key=columns.index))
-    if _distinct_rows(keys, when) < rows:
-        numeric = [column for column in columns if column.kind == "number" and column not in keys]
-        wider = _with_numbered_keys(keys, numeric if values_known else numeric[:-1], when)
-        keys = sorted(wider, key=columns.index)
+    numeric = [c for c in columns if c.kind == "number" and c not in keys and c is not value]
+    if (most := _distinct_rows(keys, when)) < rows:
+        keys = _with_numbered_keys(keys, numeric, when)
+    if keys and not levels:
+        others = [
+            c for c in columns if c not in keys and (c in labels or (c in numeric and is_whole(c)))
+        ]
+        keys = undivided(
+            keys,
+            others,
+            lambda trial: _distinct_rows(trial, when) >= max(most, _distinct_rows(keys, when)),
+        )
     if keys:
-        return keys
+        return sorted(keys, key=columns.index)
     # Series whose dates do not overlap, or a single one.
     named = [column for column in labels if words.names_an_id(column.name) or _is_id(column)]
+    if any(_is_code(column) and len(column.distinct) == 1 for column in labels):
+        named = [column for column in named if _is_code(column) or len(column.distinct) == 1]
     constant = [c for c in labels if c.kind == "text" and len(c.distinct) == 1 == len(labels)]
     return [column for column in named + constant if column.coded[0].min() >= 0][:1]
+
+
+def find_log_keys(
+    columns: Sequence[Column], when: Codes, levels: list[Column], guess: bool
+) -> list[Column]:
+    """The columns that name the series of rows to be merged; with `guess`, the likeliest."""
+    if given := _given_id(columns) or (levels and _fewest_for(levels)):
+        return given
+    varying = [
+        column
+        for column in columns
+        if _may_be_key(column, when, True)
+        and len(column.distinct) > 1
+        and column.kind != "date"
+        and not _is_remark(column)
+        # The lines of one order share its number and its date.
+        and (
+            len(column.distinct) < 5
+            or _distinct_rows([column], when) > 1.2 * len(column.distinct)
+            or not when.any()
+        )
+    ]
+    ranked = sorted(
+        varying,
+        key=lambda c: (
+            not words.has_part(c.name, words.GOODS_WORDS),
+            not words.names_an_id(c.name),
+            not _is_code(c),
+        ),
+    )
+    if guess or len(varying) < 2:
+        return ranked[:1]
+    # A code and the names that go with it are one choice.
+    nowhen = np.zeros(len(when), dtype=np.int32)
+    for column in sorted(varying, key=lambda c: not _is_code(c)):
+        pairs = {other: _distinct_rows([column, other], nowhen) for other in varying}
+        most = len(column.distinct) * (2 if _is_code(column) else 1)
+        if all(count == len(other.distinct) <= most for other, count in pairs.items()):
+            return [column]
+    raise InputError(
+        f"Any of the columns {names(varying)} could name the series. "
+        'Choose with `id_column=`, or pass `id_column="none"` for one series.'
+    )
+
+
+def undivided(
+    keys: list[Column], others: list[Column], tell_apart: Callable[[list[Column]], bool]
+) -> list[Column]:
+    """The keys, with a name that changes over time replaced by one of `others` that does not."""
+    nowhen = np.zeros(len(keys[0].cells), dtype=np.int32)
+    for key, other in product(list(keys), others):
+        if (
+            key not in keys
+            or other in keys
+            or _is_remark(other)
+            or (_is_code(key) and not _is_code(other))
+        ):
+            continue
+        trial = [other if column is key else column for column in keys]
+        if (
+            len(other.distinct) < len(key.distinct)
+            and _distinct_rows(trial, nowhen) < _distinct_rows(keys, nowhen)
+            and tell_apart(trial)
+        ):
+            keys = trial
+    return keys
+
+
+def _given_id(columns: Sequence[Column]) -> list[Column]:
+    return [column for column in columns if words.is_named(column.name, frozenset({"uniqueid"}))][
+        :1
+    ]
+
+
+def _is_code(column: Column) -> bool:
+    return not _is_remark(column) and (words.names_a_code(column.name) or _is_id(column))
+
+
+def _is_remark(column: Column) -> bool:
+    """Whether a column's name says that it is about a row: "Order status", not "Business unit"."""
+    remark = words.has_part(column.name, words.REMARK_WORDS - {"unit", "units", "source"})
+    return remark or words.is_named(column.name, words.REMARK_WORDS - {"source"})
 
 
 def _may_be_key(column: Column, when: Codes, merging: bool) -> bool:
@@ -105,26 +190,53 @@ def find_undated_keys(columns: Sequence[Column]) -> list[Column]:
     ]
 
 
-def find_row_keys(columns: Sequence[Column], rows: int) -> list[Column]:
-    """The fewest of these columns that tell apart the rows of a table with a series in each."""
-    filled = [column for column in columns if column.kind != "blank"]
-    when = np.zeros(rows, dtype=np.int32)
-    labels = [column for column in filled if is_label(column)]
-    if _distinct_rows(labels, when) < rows:
-        labels = [column for column in filled if is_label(column) or _is_whole(column)]
-    return _fewest(labels, when, slack=0) or labels[:1]
+def find_row_keys(columns: Sequence[Column], filled: BoolArray) -> list[Column]:
+    """The columns that tell series apart, where each row has values at the times `filled`.
+
+    A series may go on in another row, under another name or status.
+    """
+    columns = [column for column in columns if column.kind != "blank"]
+    when = np.zeros(len(filled), dtype=np.int32)
+    labels = [column for column in columns if is_label(column)]
+    whole = [column for column in columns if column in labels or is_whole(column)]
+    labels = labels if _distinct_rows(labels, when) == len(when) else whole
+    keys = _fewest(labels, when, slack=0) or labels[:1]
+
+    def never_overlap(trial: list[Column]) -> bool:
+        series = combinations([when, *(column.coded[0] for column in trial)])[0]
+        return bool(pd.DataFrame(filled).groupby(series).sum().max(axis=None) <= 1)
+
+    if not keys or filled.all():
+        return keys
+    keys = undivided(keys, [column for column in whole if column not in keys], never_overlap)
+    for key in keys[::-1]:
+        rest = [other for other in keys if other is not key]
+        if (
+            rest
+            and not _is_code(key)
+            and (_is_remark(key) or any(map(_is_code, rest)))
+            and never_overlap(rest)
+        ):
+            keys = rest
+    return keys
+
+
+def tell_rows_apart(keys: Sequence[Column], rows: int) -> bool:
+    """Whether no two rows are alike in these columns."""
+    return _distinct_rows(keys, np.zeros(rows, dtype=np.int32)) == rows
 
 
 def _is_id(column: Column) -> bool:
     return column.kind != "blank" and words.is_named(column.name, words.ID_NAMES)
 
 
-def _is_whole(column: Column) -> bool:
+def is_whole(column: Column) -> bool:
+    """Whether a column holds only digits."""
     return all(re.fullmatch(r"\d+", text_of(cell)) for cell in column.sample)
 
 
 def _distinct_rows(keys: Sequence[Column], when: Codes) -> int:
-    return combinations([when, *(column.coded[0] for column in keys)])[1]
+    return count_combinations([when, *(column.coded[0] for column in keys)])
 
 
 def _fewest(candidates: list[Column], when: Codes, slack: float = 0.02) -> list[Column]:
@@ -132,14 +244,16 @@ def _fewest(candidates: list[Column], when: Codes, slack: float = 0.02) -> list[
     keys = list(candidates)
     most = _distinct_rows(keys, when)
     for column in sorted(
-        candidates, key=lambda c: (_is_id(c), c.kind == "text", -candidates.index(c))
+        candidates,
+        key=lambda c: (not _is_remark(c), _is_id(c), c.kind == "text", -candidates.index(c)),
     ):
         others = [key for key in keys if key is not column]
         if not slack and others and np.all([key.coded[0] < 0 for key in others], axis=0).any():
             continue
         # A remark that differs between two copies of a row does not make a series.
         remark = not words.names_an_id(column.name) and column.coded[0].min() < 0
-        spare = max(1, slack * len(when)) if slack and remark else 0
+        share = 5 * slack if _is_remark(column) else slack * remark
+        spare = max(1, share * len(when)) if share else 0
         if _distinct_rows(others, when) >= most - spare and (
             len(others) == 0 or not slack or not _splits_series(column, others)
         ):
@@ -153,89 +267,21 @@ def _fewest_for(columns: list[Column]) -> list[Column]:
 
 
 def _splits_series(column: Column, others: list[Column]) -> bool:
-    """Whether a column named as an id divides the series of `others`, at different dates."""
+    """Whether a code, such as a SKU, divides the series of mere names, at different dates."""
     codes = [key.coded[0] for key in others]
-    return words.names_an_id(column.name) and (
-        combinations([*codes, column.coded[0]])[1] > combinations(codes)[1]
-    )
+    if not (_is_code(column) and words.names_an_id(column.name)) or any(map(_is_code, others)):
+        return False
+    count = count_combinations([*codes, column.coded[0]])
+    # The code of a promotion also changes, but several series share it.
+    return count_combinations(codes) < count == len(column.distinct)
 
 
 def _with_numbered_keys(keys: list[Column], numeric: list[Column], when: Codes) -> list[Column]:
     """Add columns of whole numbers, such as a shop's, if that gives well-filled series."""
-    few = [c for c in numeric if _is_whole(c) and 2 * len(c.distinct) <= len(when)]
+    few = [c for c in numeric if is_whole(c) and 2 * len(c.distinct) <= len(when)]
     if not few or _distinct_rows(keys + few, when) < len(when):
         return keys
     wider = _fewest(keys + few, when)
     n_series = combinations([column.coded[0] for column in wider])[1]
     filled = len(when) >= 0.5 * n_series * (int(when.max()) + 1)
     return wider if filled else keys
-
-
-def fill_down(column: Column) -> Column:
-    """A column whose labels are written once, above blanks, as in a pivot table, filled in."""
-    codes = column.coded[0]
-    blank = codes < 0
-    if column.kind != "text" or blank[0] or not blank.any():
-        return column
-    once_each = len(column.distinct) == (~blank).sum()
-    return Column(column.label, column.cells.ffill(), column.named) if once_each else column
-
-
-def make_ids(keys: Sequence[Column], table: Table) -> tuple[NDArray[Any], Codes]:
-    """The distinct ids, in any order, and the number of each row's."""
-    if len(keys) == 1:
-        codes, distinct = keys[0].coded
-        ids = np.asarray(distinct) if table.typed else texts(distinct)
-    else:
-        codes, count = combinations([column.coded[0] for column in keys])
-        rows = first_rows(codes, count)
-        parts = [np.append(texts(key.distinct), "")[key.coded[0][rows]] for key in keys]
-        ids = np.array(["/".join(filter(None, row)) for row in zip(*parts, strict=True)], object)
-        if len(set(ids)) < count:
-            ids = np.array([" | ".join(row) for row in zip(*parts, strict=True)], dtype=object)
-    blank = np.all([key.coded[0] < 0 for key in keys], axis=0)
-    if blank.any():
-        raise InputError(
-            f"There is no id in column {names(keys)} ({table.lines([int(blank.argmax())])}). "
-            "Fill it in, or remove the row."
-        )
-    return ids, codes
-
-
-def merge_spellings(
-    ids: NDArray[Any], series: Codes, when: Codes, table: Table
-) -> tuple[NDArray[Any], Codes]:
-    """Make one series of ids that differ only as "North" and "north" do, and share no date."""
-    folded = [unicodedata.normalize("NFKC", label).casefold().rstrip(".") for label in ids]
-    groups, distinct = pd.factorize(np.array(folded, dtype=object))
-    if len(distinct) == len(ids):
-        return ids, series
-    sizes = np.bincount(series)
-    rows = np.flatnonzero(np.bincount(groups)[groups][series] > 1)
-    dates = pd.DataFrame({"id": series[rows], "when": when[rows]}).drop_duplicates()
-    dates["id"] = groups[dates["id"]]
-    apart = np.isin(groups, dates["id"][dates.duplicated()])
-    # Each takes the spelling of its group that has most rows.
-    by_size = np.argsort(sizes, kind="stable")
-    usual = first_rows(groups[by_size][::-1], len(distinct))
-    merged = np.where(apart, ids, ids[by_size[::-1][usual[groups]]])
-    if changed := np.flatnonzero(merged != ids).tolist():
-        first = changed[0]
-        others = f", and likewise {len(changed) - 1:,} more" if changed[1:] else ""
-        table.notes.append((None, "merged", f"Took {ids[first]!r} as {merged[first]!r}{others}."))
-    return sort_ids(merged, series)
-
-
-def sort_ids(ids: NDArray[Any], series: Codes) -> tuple[NDArray[Any], Codes]:
-    """Distinct ids in sorted order, and `series` renumbered to match."""
-    codes, distinct = pd.factorize(ids)
-    try:
-        order = np.argsort(distinct, kind="stable")
-    except TypeError:
-        order = np.argsort(distinct.astype(str), kind="stable")
-    return distinct[order], np.argsort(order).astype(np.int32)[codes][series]
-
-
-def texts(cells: pd.Index) -> NDArray[Any]:
-    """Cells as they would be typed."""
-    return np.array([text_of(cell) for cell in cells.tolist()], dtype=object)

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
 
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.files.options import ReadOptions
-from pyforecast_stack.files.parsing import across, keys, timeline, words
-from pyforecast_stack.files.parsing.down import Wanted, read_down, time_columns_of
-from pyforecast_stack.files.parsing.spellings import is_clock, period_of_year
+from pyforecast_stack.files.parsing import across, checks, keys, measures, timeline, words
+from pyforecast_stack.files.parsing.dating import time_columns_of
+from pyforecast_stack.files.parsing.down import Wanted, read_down
+from pyforecast_stack.files.parsing.spellings import is_clock, period_of_year, year_label
 from pyforecast_stack.files.parsing.table import Column, Table
-from pyforecast_stack.tables.frames import Style, is_polars, to_pandas
-from pyforecast_stack.tables.observations import Note, Observations
+from pyforecast_stack.tables.observations import Observations
 
 _ASK_LAYOUT = (
     'Pass `layout="rows"` if time runs across the columns, '
@@ -22,79 +22,93 @@ _ASK_LAYOUT = (
 
 
 def understand(table: Table, options: ReadOptions, wanted: Wanted) -> Observations:
-    """The observations in a table of any layout."""
+    """The observations in a table of any layout, checked for the signs of a misreading."""
     if not len(table):
         raise InputError("The table has no rows of data.")
+    options = replace(options, **(table.stated | options.given))
+    rows = _read(table, options, wanted)
+    if wanted.values:
+        checks.check_reading(rows, table, options)
+    return checks.with_whole_weeks(rows, table, options)
+
+
+def _read(table: Table, options: ReadOptions, wanted: Wanted) -> Observations:
     is_long = any(column.name in ("ds", "y") for column in table.columns) or not wanted.values
     if options.layout in ("long", "columns") or (is_long and not options.layout):
         return read_down(table, options, wanted)
 
-    dates = {} if options.time_column else across.time_headers(table, options.date_format)
-    labels = [column for column in table.columns if column not in dates]
+    first = table.columns[0]
+    dated_down = first.kind == "date" or timeline.part_of(first) == "year"
+    if not (dated_down or options.time_column) and (long := measures.by_measure(table)):
+        return read_down(long, options, wanted)
+    dates = {} if options.time_column else across.time_headers(table, options)
+    parts = {timeline.part_of(column) for column in table.columns if column not in dates}
     if (
         dates
-        and any(timeline.part_of(column) in ("month", "quarter", "week") for column in labels)
-        and all(len(date) == 4 for date in dates.values())
+        and parts & {"month", "quarter", "week", "period"}
+        and all(map(year_label, dates.values()))
     ):
-        return read_down(across.unfolded(table, list(dates), "year", options), options, wanted)
-    first = table.columns[0]
-    dated_down = first not in dates and (first.kind == "date" or timeline.part_of(first) == "year")
-    if dates and (options.layout or not dated_down):
+        return read_down(across.unfolded(table, dates, "year", options), options, wanted)
+    if dates and (options.layout or first in dates or not dated_down):
         return across.read_across(table, list(dates), list(dates.values()), options)
 
     down = time_columns_of(table, options)
     if down and (grid := _grid(table, down, options)):
-        return read_down(across.unfolded(table, *grid, options), options, wanted)
+        return read_down(
+            across.unfolded(table, *grid, options), replace(options, time_column=()), wanted
+        )
     if options.layout or (not down and _has_undated_rows(table, options)):
         return across.read_across(table, _undated_steps(table, options), None, options)
     return read_down(table, options, wanted)
 
 
-def understand_frame(
-    data: Any, regressors: Sequence[str] | None, values: bool = True, **columns: Any
-) -> tuple[Observations, Style, list[Note]]:
-    """The observations in a data frame, with all of its numeric columns as extras.
-
-    `columns` are further keywords of `read_series` that name columns to keep, such as `static`.
-    """
-    table = Table.from_frame(to_pandas(data))
-    options = ReadOptions.checked(regressors=regressors, **columns)
-    rows = understand(table, options, Wanted(values, all_numbers=values))
-    if len(table.columns) > 2 and "y" not in (column.name for column in table.columns):
-        table.notes.append((None, "assumed", f"Read the table with {'; '.join(table.account)}."))
-    return rows, style_of(data, rows), table.notes
-
-
-def style_of(data: Any, rows: Observations, keeps_ids: bool = True) -> Style:
-    """How the user holds the frame that `rows` came from, and its ids if it `keeps_ids`."""
-    polars = is_polars(data)
-    schema = data.collect_schema() if polars and hasattr(data, "collect_schema") else {}
-    if not polars and "unique_id" in getattr(data, "columns", ()):
-        schema = {"unique_id": data["unique_id"].dtype}
-    id_dtype = schema.get("unique_id") if keeps_ids else None
-    return Style("polars" if polars else "pandas", id_dtype, rows.times.dtype, rows.times.zone)
-
-
 def _grid(
     table: Table, down: list[Column], options: ReadOptions
-) -> tuple[list[Column], str] | None:
-    """The columns, and their part of the date, that divide the steps which run down."""
-    others = [column for column in table.columns if column not in down and column.named]
-    by_year = len(down) == 1 and timeline.holds_years(down[0])
+) -> tuple[dict[Column, str], str] | None:
+    """The columns that divide the steps which run down, with their headers; and their part."""
+    others = {c: c.name for c in table.columns if c not in down and c.named}
+    by_year = len(down) == 1 and (
+        timeline.holds_years(down[0]) or timeline.part_of(down[0]) == "year"
+    )
+    named: list[tuple[str, int, Callable[[str], bool]]] = [
+        ("clock", 2, is_clock),
+        ("day", 5, lambda name: words.plain(name).rstrip(".") in words.WEEKDAYS),
+    ]
     if by_year:
-        for period, count in (("month", 12), ("quarter", 4)):
-            steps = [column for column in others if period_of_year(column.name) == period]
-            if len(steps) >= count:
-                return steps, period
-    elif len(steps := [column for column in others if is_clock(column.name)]) > 1:
-        return steps, "clock"
+        named = [
+            (part, least, lambda name, part=part: period_of_year(name) == part)  # type: ignore[misc]
+            for part, least in (("month", 12), ("quarter", 4), ("week", 50))
+        ]
+    for part, least, fits in named:
+        if len(steps := {c: name for c, name in others.items() if fits(name)}) >= least:
+            return steps, part
     # Columns numbered 1 to 12 may be months, or twelve shops.
     numbered = [c for c in across.numbered_headers(table) if c.named and c not in down]
-    part = {(True, 12): "month", (False, 24): "hour"}.get((by_year, len(numbered)))
-    prefix = re.sub(r"[\W\d_]", "", words.plain(numbered[0].name)) if numbered else ""
-    if part and (options.layout or prefix in words.PARTS[part] or prefix == part[0]):
-        return numbered, part
-    if part and not prefix and not table.typed:
+    parts = {4: "quarter", 12: "month", 13: "period", 52: "week", 53: "week"}
+    if not by_year:
+        parts = {
+            24: "hour",
+            25: "period",
+            31: "day",
+            48: "period",
+            50: "period",
+            96: "period",
+            100: "period",
+        }
+    if not (part := parts.get(len(numbered), "")):
+        return None
+    prefix = re.sub(r"[\W\d_]", "", words.plain(numbered[0].name))
+    known = words.PARTS.get(part, words.SLOT_WORDS) | words.SLOT_WORDS | {part[0], "p"}
+    if by_year and prefix.startswith("p") and part == "month":
+        part = "period"
+    # "S1" to "S48" and "P1" to "P50" are as often shops and products.
+    if (
+        options.layout
+        or (prefix in known and (prefix != "p" or by_year))
+        or (prefix, part) == ("t", "quarter")
+    ):
+        return {c: re.sub(r"^\D+", "", c.name) for c in numbered}, part
+    if not prefix and not table.typed and len(numbered) not in (4, 25, 50, 100):
         raise InputError(f"The {len(numbered)} numbered columns may be {part}s. {_ASK_LAYOUT}")
     return None
 

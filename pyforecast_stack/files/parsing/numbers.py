@@ -63,12 +63,22 @@ def read_numbers(columns: Sequence[Column], table: Table, options: ReadOptions) 
             mark = mark_of_table()
         if mark == "," and "decimal comma" not in table.account:
             table.account.append("decimal comma")
+        if reading.votes or len(reading.unclear):
+            table.pins["decimal"] = mark
         values.append(_values(reading, mark, table, options))
     dashed = (c for c in columns if not c.is_typed_number and c.distinct.isin(DASHES).any())
     if not options.gaps and (column := next(dashed, None)):
         message = f'Took dashes, as in {column.name!r}, as gaps. For zeros, pass `gaps="zero"`.'
         table.notes.append((None, "dashes", message))
     return values
+
+
+def rough_numbers(column: Column) -> FloatArray:
+    """A column's values with the likelier decimal mark, and NaN for other cells."""
+    if column.is_typed_number:
+        return column.cells.to_numpy(np.float64, na_value=np.nan)
+    reading = _Readings.of(column)
+    return column.spread(reading.comma if reading.votes < 0 else reading.point, np.nan)
 
 
 def _mark_by_separator(readings: list[_Readings], table: Table) -> str:

@@ -19,6 +19,8 @@ def as_dates(numbers: FloatArray, name: str) -> tuple[list[str], str] | None:
         return None
     if are_years(np.floor(numbers)):
         return _years_with_fractions(numbers)
+    if months := _months_with_years(numbers):
+        return months
     if (numbers % 1 == 0).all() and (packed := _packed(numbers, name)):
         return packed
     if (mentions(name, DATE_NAMES) and numbers.min() > 10_000 and numbers.max() < 80_000) or (
@@ -63,6 +65,22 @@ def _years_with_fractions(numbers: FloatArray) -> tuple[list[str], str] | None:
     return None
 
 
+def _months_with_years(numbers: FloatArray) -> tuple[list[str], str] | None:
+    """01.2021, or 52.2021 for a week."""
+    parts, fractions = np.divmod(numbers, 1)
+    years = np.rint(fractions * 10_000)
+    if np.abs(fractions * 10_000 - years).max() > 1e-6 or not 0 <= parts.min() <= parts.max() <= 53:
+        return None
+    if years.min() < 1900 or years.max() > 2100 or np.ptp(years) > len(numbers):
+        return None
+    marker, notation = (" week ", "week.year") if parts.max() > 13 else ("M", "month.year")
+    if parts.max() == 13 or (parts.max() == 4 and np.ptp(years) > 1):
+        marker, notation = ("P", "period.year") if parts.max() == 13 else ("Q", "quarter.year")
+    return [
+        f"{year:.0f}{marker}{part:.0f}" for year, part in zip(years, parts, strict=True)
+    ], notation
+
+
 def _packed(numbers: FloatArray, name: str) -> tuple[list[str], str] | None:
     """202401, 20240131, 2024013109 and so on."""
     digits = len(f"{numbers.max():.0f}")
@@ -74,10 +92,10 @@ def _packed(numbers: FloatArray, name: str) -> tuple[list[str], str] | None:
         quarters = second.min() >= 1 and second.max() <= 4 and len(texts) > 4
         return ([f"{text[:4]}Q{text[4]}" for text in texts], "yyyyq") if quarters else None
     weekly = digits == 6 and (mentions(name, PARTS["week"]) or np.mean(second > 12) > 0.3)
-    if np.mean((second >= 1) & (second <= (53 if weekly else 12))) < 0.95:
+    if np.mean((second >= (not weekly)) & (second <= (53 if weekly else 12))) < 0.95:
         return None
     if digits == 6:
-        marker, notation = ("W", "yyyyww") if weekly else ("M", "yyyymm")
+        marker, notation = (" week ", "yyyyww") if weekly else ("M", "yyyymm")
         return [f"{text[:4]}{marker}{text[4:]}" for text in texts], notation
     if np.mean([1 <= int(text[6:8]) <= 31 and int(text[8:10] or 0) <= 24 for text in texts]) < 0.95:
         return None
@@ -95,5 +113,5 @@ def respell_year_pairs(texts: list[str]) -> list[str]:
     if all((year + 1) % 100 == second % 100 for year, second in found):
         return [pair[1] if pair else text for pair, text in zip(pairs, texts, strict=True)]
     if np.mean([12 < second <= 53 for _, second in found]) > 0.3:
-        return [f"{p[1]}W{p[2]}" if p else text for p, text in zip(pairs, texts, strict=True)]
+        return [f"{p[1]} week {p[2]}" if p else text for p, text in zip(pairs, texts, strict=True)]
     return texts

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 from pyforecast_stack.core.frequency import DAY, HOUR, MINUTE, SECOND
-from pyforecast_stack.files.parsing.words import WEEKDAYS, month_number, plain
+from pyforecast_stack.files.parsing.words import PARTS, WEEKDAYS, month_number, plain
 
 ORDERS = ("dmy", "mdy", "ymd")
 
@@ -26,16 +27,35 @@ _ZONE_HOURS = {
     "aedt": 11,
 }  # fmt: skip
 _ZONE = re.compile(rf" ({'|'.join(_ZONE_HOURS)})$")
-_TOKEN = re.compile(r"\d+|[^\W\d_]+")
-_FILLERS = frozenset({"st", "nd", "rd", "th", "er", "of", "de", "at", "г", "fy", "cy"})
-_FILLERS |= frozenset(plain("年 月 日 년 월 일").split()) | WEEKDAYS
+_TOKEN = re.compile(r"\d+|四半期|季度|[年第一二三四](?![月])|[^\W\d_年]+")
+_FILLERS = frozenset(
+    plain("st nd rd th er re e eme o a of de del at to bis г r cy 年 月 日 第 년 월 일").split()
+).union(WEEKDAYS)
 _MARKERS = {
-    **dict.fromkeys(("w", "wk", "week", "kw", "cw", "woche", "semaine", "semana"), "week"),
-    **dict.fromkeys(("q", "qtr", "quarter", "quartal", "t", "trimestre", "k"), "quarter"),
-    **dict.fromkeys(("h", "s", "hj"), "half"),
+    **dict.fromkeys((*PARTS["week"], "w", "cw", "sem", "se", "v"), "week"),
+    **dict.fromkeys((*PARTS["quarter"], *plain("q t k vj kv кв tr qu 분기").split()), "quarter"),
+    **dict.fromkeys(("h", "s", "hj", "half", "halbjahr", "semestre", "semester"), "half"),
     **dict.fromkeys(("m", "mm"), "month"),
+    **dict.fromkeys(("p", "per", "period", "periode", "periodo"), "period"),
 }
-_MONTHS_IN = {"month": 1, "quarter": 3, "half": 6}
+_ORDINALS = {
+    word: str(number)
+    for number, names in enumerate(
+        (
+            "i first erstes premier primer primero primo primeiro 一",
+            "ii second zweites deuxieme segundo secondo 二",
+            "iii third drittes troisieme tercer tercero terzo terceiro 三",
+            "iv fourth viertes quatrieme cuarto quarto 四",
+        ),
+        1,
+    )
+    for word in names.split()
+}
+_FISCAL_YEAR = re.compile(
+    r"(?<![^\W\d])(?:fy|gj|wj) ?'?(\d{4}|\d\d)(?: ?([-/–]) ?(\d{4}|\d\d))?(?!\d)"
+    r"|(?<![\d./-])(\d{4})(?:([-/–])(\d{4}|\d\d)(?![\d./-])|年度)"
+)
+MONTHS_IN = {"month": 1, "period": 1, "quarter": 3, "half": 6}
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 
 
@@ -47,50 +67,105 @@ class Spelling(NamedTuple):
     times
         Its clock time in microseconds under each of `ORDERS`; None where there is no such date.
     grain
-        The span that it names: "day", "week", "month", "quarter" or "half".
+        The span that it names: "day", "week", "period", "month", "quarter" or "half".
     offset
         Its offset from UTC, if it gives one.
+    numbered
+        The year and the number of a week, period, month, quarter or half, as they are written.
+    fiscal
+        "year" if its year is marked as fiscal, as FY2021 is; "pair" if that is written 2020/21.
+    by_name
+        Its month is given by name, so that it is one of the calendar whatever the year is.
     """
 
     times: tuple[int | None, ...]
     grain: str = "day"
     offset: int | None = None
+    numbered: tuple[int, int] | None = None
+    fiscal: str = ""
+    by_name: bool = False
 
 
 def read_date(text: str) -> Spelling | None:
     """The meanings of a text, or None if it is not shaped like a date."""
     text = plain(text)
+    if len(text) > 80:
+        return None
+    if (found := _FISCAL_YEAR.search(text)) and (year := _fiscal_year(found)):
+        rest = f"{text[: found.start()]} {text[found.end() :]}".strip(" -/,")
+        spelling = _read_day(f"{year[0]} {rest}") if rest else None
+        if (
+            spelling
+            and spelling.numbered
+            and (found[1] or not rest[0].isdecimal() or rest[-1].isalpha())
+        ):
+            return spelling._replace(fiscal=year[1])
     spelling = _read_moment(text)
-    if spelling is None and (span := _SPAN.fullmatch(text)) and _read_moment(span[2]):
-        return _read_moment(span[1])
+    if spelling is None and (span := _SPAN.fullmatch(text)) and (last := _read_moment(span[2])):
+        spelling = _read_moment(span[1])
+        if (
+            spelling
+            and spelling.grain == last.grain == "month"
+            and spelling.numbered
+            and last.numbered
+        ):
+            return _months(*spelling.numbered, last.numbered[1])
     return spelling
+
+
+def _fiscal_year(found: re.Match[str]) -> tuple[int, str] | None:
+    """The year that is written first, and whether the next is written after it."""
+    first, second = found[1] or found[4], found[3] or found[6]
+    year = _full_year(first)
+    if not second:
+        return year, "year"
+    return (year, "pair") if (year + 1) % 100 == int(second) % 100 else None
 
 
 def _read_moment(text: str) -> Spelling | None:
     text = _ODD_CLOCK.sub(lambda m: f"{m[1] or ''} {m[2]}:{m[3]}:{m[4] or '00'}", text)
     text = _ZONE.sub(lambda zone: f"{_ZONE_HOURS[zone[1]]:+03}:00", text)
     clock = _CLOCK.search(text)
-    days = _read_day(text[: clock.start()] if clock else text) if len(text) < 60 else None
-    if days is None:
-        return None
-    time, offset = _read_clock(clock) if clock else (0, None)
-    times = tuple(None if day is None or time is None else day * DAY + time for day in days[0])
-    return Spelling(times, days[1], offset)
+    day = _read_day(text[: clock.start()] if clock else text) if len(text) < 60 else None
+    if day is None or not clock:
+        return day
+    time, offset = _read_clock(clock)
+    times = tuple(None if start is None or time is None else start + time for start in day.times)
+    return day._replace(times=times, offset=offset)
+
+
+def year_label(text: str) -> int | None:
+    """The year that a text such as 2024, FY24 or 2023/24 names; of two, the first."""
+    text = plain(text)
+    if year := re.fullmatch(r"(?:cy ?|yr?)?(\d{4})(?: ?[年년]| \[yr\d{4}\])?", text):
+        return int(year[1])
+    found = _FISCAL_YEAR.fullmatch(re.sub(r" ?([-/–]) ?", r"\1", text))
+    fiscal = _fiscal_year(found) if found else None
+    return fiscal[0] if fiscal else None
+
+
+def names_a_time(text: str) -> bool:
+    """Whether a header is a date or a year."""
+    spelling = read_date(text)
+    valid = spelling and (spelling.numbered or any(time is not None for time in spelling.times))
+    packed = re.fullmatch(r"(19|20)\d\d[0-5]\d", text)
+    return bool(valid or packed) or 1600 <= (year_label(text) or 0) <= 2200
 
 
 def is_clock(text: str) -> bool:
-    """Whether a text is a time of day alone."""
-    return bool(_CLOCK.match(plain(text)))
+    """Whether a text is a time of day alone, or a span of two."""
+    return bool(_CLOCK.match(re.sub(r"(?<=\d) ?[-–] ?\d\d?:\d\d.*", "", plain(text))))
 
 
 def period_of_year(text: str) -> str | None:
-    """ "month", "quarter" or "week" if a text names one without its year, as "Jan" or "Q1" do."""
+    """The grain of a text that names a part of a year without the year, as "Jan" or "Q1" do."""
     text = plain(text)
     if month_number(text):
         return "month"
-    spelling = read_date(f"2020 {text}") if re.fullmatch(r"\D+\d\d?|\d\D+", text) else None
-    known = spelling and spelling.grain != "day" and not text.startswith(("t", "s", "k", "h"))
-    return spelling.grain if spelling and known else None
+    spelling = read_date(f"2020 {text}") if re.fullmatch(r"\D+\d?\d?|\d\d?\D+", text) else None
+    # One of these letters and a number more often name a series, as "S1" and "P2" do.
+    vague = re.fullmatch(r"[tskhpv] ?\d+|[iv]+", text)
+    return spelling.grain if spelling and spelling.grain != "day" and not vague else None
 
 
 def _read_clock(clock: re.Match[str]) -> tuple[int | None, int | None]:
@@ -106,79 +181,111 @@ def _read_clock(clock: re.Match[str]) -> tuple[int | None, int | None]:
 
 
 @lru_cache(maxsize=4096)
-def _read_day(text: str) -> tuple[tuple[int | None, ...], str] | None:
-    if re.search(r"[^\w\s.,/'’\-–]", text):
+def _read_day(text: str) -> Spelling | None:
+    if re.search(r"[^\w\s.,/'’°\-–]", text):
         return None
+    if months := re.fullmatch(r"(\d{4}) ?年 ?(\d\d?)月?[-–](\d\d?)月", text):
+        return _months(*map(int, months.groups()))
+    if months := re.fullmatch(r"(\d\d?)[-–](\d\d?)[/ ](\d{4})", text):
+        # Unlike a day's date, this has two kinds of separator.
+        first, last, year = map(int, months.groups())
+        if first in (1, 4, 7, 10) and last == first + 2:
+            return _months(year, first, last)
     tokens = [token for token in _TOKEN.findall(text) if token not in _FILLERS]
+    ordinal = any(token in _ORDINALS for token in tokens)
+    tokens = [_ORDINALS.get(token, token) for token in tokens]
     numbers = [token for token in tokens if token.isdecimal()]
     words = [token for token in tokens if not token.isdecimal()]
-    if len(words) > 1 or not numbers:
+    if len(words) > 2 or not numbers:
         return None
+    if len(words) == 2:
+        return _between_months(numbers, month_number(words[0]), month_number(words[1]))
+    if ordinal:
+        # A Roman numeral beside a year is a quarter, and so is "I kw. 2024" in Polish.
+        grain = "quarter" if words in ([], ["kw"]) else _MARKERS.get(words[0])
+        return _numbered_period(numbers, grain) if grain in ("quarter", "half") else None
     if not words:
         return _from_numbers(numbers)
-    if month := month_number(words[0]):
-        return _with_month_name(numbers, month, tokens[0] == words[0])
-    grain = _MARKERS.get(words[0])
-    return _numbered_period(numbers, grain) if grain else None
+    if words[0] in _MARKERS:
+        return _numbered_period(numbers, _MARKERS[words[0]])
+    month = month_number(words[0])
+    return _with_month_name(numbers, month, tokens[0] == words[0]) if month else None
 
 
-def _from_numbers(numbers: list[str]) -> tuple[tuple[int | None, ...], str] | None:
+def _from_numbers(numbers: list[str]) -> Spelling | None:
     widths = tuple(map(len, numbers))
     if widths == (8,) and numbers[0][:2] in ("18", "19", "20", "21"):
-        return (_day(numbers[0][:4], numbers[0][4:6], numbers[0][6:]),) * 3, "day"
+        return Spelling((_day(numbers[0][:4], numbers[0][4:6], numbers[0][6:]),) * 3)
     if len(widths) == 2 and max(widths) == 4 and min(widths) <= 2:
-        year, month = sorted(numbers, key=len, reverse=True)
-        return (_day(year, month, 1),) * 3, "month"
+        return _numbered_period(numbers, "month")
     if len(widths) != 3 or widths[1] > 2:
         return None
     first, second, third = numbers
     if widths[0] == 4 and widths[2] <= 2:
-        return (_day(first, second, third),) * 3, "day"
+        return Spelling((_day(first, second, third),) * 3)
     if widths[0] > 2 or widths[2] not in (2, 4):
         return None
     year_first = _day(first, second, third) if widths[0] == widths[2] else None
-    return (_day(third, second, first), _day(third, first, second), year_first), "day"
+    return Spelling((_day(third, second, first), _day(third, first, second), year_first))
 
 
-def _with_month_name(
-    numbers: list[str], month: int, month_leads: bool
-) -> tuple[tuple[int | None, ...], str] | None:
+def _with_month_name(numbers: list[str], month: int, month_leads: bool) -> Spelling | None:
     widths = tuple(map(len, numbers))
     if widths in ((4,), (2,)):
-        return (_day(numbers[0], month, 1),) * 3, "month"
+        return _months(_full_year(numbers[0]), month, month)
     if widths in ((4, 1), (4, 2)):
-        return (_day(numbers[0], month, numbers[1]),) * 3, "day"
+        return Spelling((_day(numbers[0], month, numbers[1]),) * 3)
     if len(widths) == 2 and widths[0] <= 2 and widths[1] in (2, 4):
         day = _day(numbers[1], month, numbers[0])
         other = _day(numbers[0], month, numbers[1]) if widths == (2, 2) and not month_leads else day
-        return (day, day, other), "day"
+        return Spelling((day, day, other))
     return None
 
 
-def _numbered_period(numbers: list[str], grain: str) -> tuple[tuple[int | None, ...], str] | None:
+def _between_months(numbers: list[str], first: int | None, last: int | None) -> Spelling | None:
+    """A span such as Jan-Mar 2024. Where it has one year and crosses into it, that is its last."""
+    if not (first and last) or len(numbers) > 2 or any(len(n) != 4 for n in numbers[1:]):
+        return None
+    if len(numbers[0]) not in ((4,) if numbers[1:] else (2, 4)):
+        return None
+    return _months(_full_year(numbers[0]) - (last < first and not numbers[1:]), first, last)
+
+
+def _months(year: int, first: int, last: int) -> Spelling:
+    """The months from `first` to `last`, dated by their start."""
+    grain = {3: "quarter", 6: "half", 12: "year"}.get((last - first) % 12 + 1, "month")
+    return Spelling((_day(f"{year:04}", first, 1),) * 3, grain, None, (year, first), by_name=True)
+
+
+def _numbered_period(numbers: list[str], grain: str) -> Spelling | None:
     if len(numbers) not in (2, 3 if grain == "week" else 2):
         return None
     year, number = numbers[:2] if len(numbers[0]) >= len(numbers[1]) else numbers[1::-1]
     two_digits = grain == "quarter" and len(year) == 2 and len(number) == 1
-    if not (len(year) == 4 or two_digits) or len(number) > 2:
+    if not (len(year) == 4 or two_digits) or len(number) > 2 + (grain == "period"):
         return None
+    time = None
     if grain != "week":
-        return (_day(year, (int(number) - 1) * _MONTHS_IN[grain] + 1, 1),) * 3, grain
-    try:
-        date = dt.date.fromisocalendar(
-            int(year), int(number), int(numbers[2]) if numbers[2:] else 1
-        )
-    except (ValueError, OverflowError):
-        return (None,) * 3, grain
-    return (date.toordinal() - _EPOCH,) * 3, grain
+        time = _day(year, (int(number) - 1) * MONTHS_IN[grain] + 1, 1)
+    else:
+        with suppress(ValueError, OverflowError):
+            weekday = int(numbers[2]) if numbers[2:] else 1
+            time = (
+                dt.date.fromisocalendar(int(year), int(number), weekday).toordinal() - _EPOCH
+            ) * DAY
+    numbered = None if numbers[2:] else (_full_year(year), int(number))
+    return Spelling((time,) * 3, grain, None, numbered)
+
+
+def _full_year(year: str) -> int:
+    if len(year) != 2:
+        return int(year)
+    # History reaches far back, but not far ahead.
+    return int(year) + (2000 if 2000 + int(year) <= dt.date.today().year + 10 else 1900)
 
 
 def _day(year: str, month: str | int, day: str | int) -> int | None:
-    full = int(year)
-    if len(year) == 2:
-        # History reaches far back, but not far ahead.
-        full += 2000 if 2000 + full <= dt.date.today().year + 10 else 1900
     try:
-        return dt.date(full, int(month), int(day)).toordinal() - _EPOCH
+        return (dt.date(_full_year(year), int(month), int(day)).toordinal() - _EPOCH) * DAY
     except ValueError:
         return None

@@ -89,6 +89,11 @@ class Column:
             return "number"
         return "text" if counts["text"] else "missing" if counts["missing"] else "blank"
 
+    @property
+    def example(self) -> str:
+        """The first cell that is not blank, if one is near the top."""
+        return next((text_of(cell) for cell in self.cells.iloc[:_SAMPLE].dropna().iloc[:1]), "")
+
     def text(self, row: int) -> str:
         cell = self.cells.iloc[row]
         return "" if cell is pd.NA else text_of(cell)
@@ -154,8 +159,18 @@ class Table:
         That of a text file, which is evidence of its decimal mark.
     freq
         The frequency that the file states, if it does.
+    stated
+        Other options that the file states.
     account
         What has been understood so far, in a few words each.
+    roles, pins
+        The same by the name of each column, and as the options that would state it.
+    measures
+        Each column of numbers is a measure that the header gave for every period.
+    skipped
+        How many numbers stood above its header or in its footer.
+    split_weeks
+        The times of weeks that stand in two parts, one in each year.
     """
 
     columns: list[Column]
@@ -163,8 +178,14 @@ class Table:
     typed: bool = True
     separator: str | None = None
     freq: str | None = None
+    stated: dict[str, Any] = field(default_factory=dict)
     account: list[str] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    roles: dict[str, str] = field(default_factory=dict)
+    pins: dict[str, Any] = field(default_factory=dict)
+    measures: bool = False
+    skipped: int = 0
+    split_weeks: list[int] = field(default_factory=list)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, lines: Lines = Lines()) -> Table:
@@ -176,6 +197,10 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.columns[0].cells) if self.columns else 0
+
+    def afresh(self) -> Table:
+        """The table for another reading, which leaves this one's account as it is."""
+        return replace(self, account=[], notes=[], roles={}, pins={}, split_weeks=[])
 
     def take(self, rows: Any) -> Table:
         return replace(
@@ -208,6 +233,21 @@ def names(columns: Sequence[Column]) -> str:
 
 def combinations(codes: Sequence[Codes]) -> tuple[Codes, int]:
     """A number for each row's combination of `codes` (which may be -1), and how many there are."""
+    numbers, distinct = pd.factorize(_packed(codes)[0])
+    return numbers.astype(np.int32), len(distinct)
+
+
+def count_combinations(codes: Sequence[Codes]) -> int:
+    """How many combinations of `codes` the rows have."""
+    key, size = _packed(codes)
+    if size > 16 * len(key):
+        return len(pd.unique(key))
+    seen = np.zeros(size, dtype=bool)
+    seen[key] = True
+    return int(np.count_nonzero(seen))
+
+
+def _packed(codes: Sequence[Codes]) -> tuple[Codes, int]:
     key = np.zeros(len(codes[0]), dtype=np.int64)
     size = 1
     for part in codes:
@@ -218,8 +258,7 @@ def combinations(codes: Sequence[Codes]) -> tuple[Codes, int]:
         key += part
         key += 1
         size *= base
-    numbers, distinct = pd.factorize(key)
-    return numbers.astype(np.int32), len(distinct)
+    return key, size
 
 
 def first_rows(numbers: Codes, count: int) -> Codes:

@@ -13,10 +13,8 @@ from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.files.parsing import numerals, words
 from pyforecast_stack.files.parsing.cells import read_number, text_of
-from pyforecast_stack.files.parsing.spellings import is_clock, period_of_year
+from pyforecast_stack.files.parsing.spellings import is_clock, period_of_year, year_label
 from pyforecast_stack.files.parsing.table import Column, combinations, first_rows, names
-
-_YEAR_LABEL = re.compile(r"(?:[FC]Y ?)?\d{4}(?: ?[-/–] ?\d{4})?", re.IGNORECASE)
 
 
 def find_time_columns(columns: Sequence[Column], first: Column) -> list[Column]:
@@ -31,6 +29,7 @@ def find_time_columns(columns: Sequence[Column], first: Column) -> list[Column]:
     within_day = ["clock"] if "clock" in parts else ["hour", "minute"] if "hour" in parts else []
     clock = [parts[part] for part in within_day if part in parts]
     dated = [column for column in columns if column.kind == "date" or _packs_dates(column, first)]
+    dated = [column for column in dated if column is not parts.get("year")]
     if dated:
         date = _the_date(dated, columns)
         has_clock = any(re.search(r"[1-9]\d?:|:\d?[1-9]", text_of(cell)) for cell in date.sample)
@@ -38,7 +37,7 @@ def find_time_columns(columns: Sequence[Column], first: Column) -> list[Column]:
     year = parts.get("year") or next(filter(holds_years, columns), None)
     if year and {"month", "day"} <= parts.keys():
         return [year, parts["month"], parts["day"], *clock]
-    for part in ("week", "month", "quarter"):
+    for part in ("week", "month", "period", "quarter", "half"):
         if year and part in parts:
             return [year, parts[part]]
     if year and ("year" in parts or _evenly_spaced(year, at_least=3)):
@@ -56,29 +55,56 @@ def find_time_columns(columns: Sequence[Column], first: Column) -> list[Column]:
 
 def part_of(column: Column) -> str | None:
     """Which part of a date a column holds, by its name or its cells."""
+    if column.kind == "date":
+        if not _mostly(column, lambda text: bool(year_label(text))):
+            return None
+        # 2011/12 alone is a month, but 2012/13 after it makes both years.
+        return "year" if len(column.distinct) > 1 or column.text(0)[-2:] > "12" else None
     if column.kind == "text":
         if _mostly(column, is_clock):
             return "clock"
         if _mostly(column, lambda text: bool(words.month_number(words.plain(text)))):
             return "month"
-        if _mostly(column, lambda text: bool(_YEAR_LABEL.fullmatch(text))):
+        if _mostly(column, lambda text: bool(year_label(text))):
             return "year"
         # "M1" and "W1" are as often the names of series, so the header must agree.
         named = words.mentions(column.name, words.TIME_NAMES) or not column.named
+        named = named or all(
+            len(text_of(cell)) > 4 or text_of(cell)[:1] == "Q" for cell in column.sample
+        )
         periods = Counter(period_of_year(text_of(cell)) for cell in column.sample[:50])
         return periods.most_common(1)[0][0] if named else None
     if column.kind != "number":
         return None
     name = [word for word in words.words_of(column.name) if word not in _QUALIFIERS]
+    if not name and words.mentions(column.name, words.FISCAL_WORDS):
+        name = ["year"]
     part = next((part for part, known in words.PARTS.items() if name and name[0] in known), None)
     if len(name) != 1 or part is None:
         return None
     numbers = numbers_in(column)
     fits = np.mean(numbers > 999) > 0.9 if part == "year" else numbers.max(initial=0) < 60
+    fits = fits and (part != "hour" or numbers.max(initial=0) <= 24)
     return part if fits and (numbers % 1 == 0).all() else None
 
 
-_QUALIFIERS = frozenset({"iso", "calendar", "fiscal", "no", "nr", "num", "number", "ending"})
+_QUALIFIERS = words.FISCAL_WORDS.union(
+    [
+        "iso",
+        "calendar",
+        "epi",
+        "epidemiological",
+        "epidemiologica",
+        "mmwr",
+        "no",
+        "nr",
+        "num",
+        "number",
+        "ending",
+        "of",
+        "de",
+    ]
+)
 
 
 def names_steps(column: Column) -> bool:
@@ -112,7 +138,7 @@ def join_times(columns: Sequence[Column], fill_down: bool) -> Column:
         if part == "hour" and "24" in cells and "0" not in cells:
             # Hours from 1 to 24 name the end of each.
             cells = [str(int(cell) - 1) if cell.isdecimal() else cell for cell in cells]
-        spelled = [_spell(part, cell, "minute" in parts) for cell in cells]
+        spelled = [_spell(part, cell, parts) for cell in cells]
         texts += np.array([*spelled, " ?" if part != "date" else ""], object)[column.coded[0][rows]]
     codes, distinct = pd.factorize(texts)
     cells = pd.Series(pd.Categorical.from_codes(codes[numbers], distinct.astype(object)))
@@ -120,24 +146,25 @@ def join_times(columns: Sequence[Column], fill_down: bool) -> Column:
 
 
 def _parts_in_order(columns: Sequence[Column]) -> list[str]:
-    usual = ["month", "day", "hour", "minute"] if holds_years(columns[0]) else ["hour", "minute"]
+    by_year = holds_years(columns[0]) or part_of(columns[0]) == "year"
+    usual = ["month", "day", "hour", "minute"] if by_year else ["hour", "minute"]
     usual += ["clock"] * len(columns)
     return ["date", *(part_of(column) or usual[place] for place, column in enumerate(columns[1:]))]
 
 
-def _spell(part: str, cell: str, has_minutes: bool) -> str:
+def _spell(part: str, cell: str, parts: list[str]) -> str:
     if part == "date":
         return re.sub(r"[ T]00:00(:00)?$", "", cell)
     if part == "clock":
         # An interval, such as 08:00-08:15, is dated by its start.
-        return " " + re.sub(r"^(\d\d?:\d\d) ?[-–] ?\d\d?:\d\d$", r"\1", cell)
+        return " " + re.sub(r"^(\d\d?:\d\d(?::00)?) ?[-–] ?\d\d?:\d\d.*", r"\1", cell)
     if not cell.isdecimal():
         return f" {cell}"
     if part == "hour":
-        return f" {cell}" if has_minutes else f" {cell}:00"
-    return {"quarter": "-Q", "week": "-W", "minute": ":"}.get(part, "-") + cell.zfill(
-        1 if part == "quarter" else 2
-    )
+        return f" {cell}" if "minute" in parts else f" {cell}:00"
+    month = "-" if "day" in parts else " M"
+    marker = {"quarter": " Q", "month": month, "week": " week ", "minute": ":"}.get(part, "-")
+    return marker + cell.zfill(1 if part == "quarter" else 2)
 
 
 def numbers_in(column: Column) -> FloatArray:
