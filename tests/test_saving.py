@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -8,13 +10,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVR
 
 import pyforecast_stack as pfs
 from pyforecast_stack.core.trees import flatten, unflatten
+from pyforecast_stack.models.learners import freeze, thaw
 from tests.samples import panel
 
 KEPT = sorted((Path(__file__).parent / "saved").glob("format-*/*.pfs"))
 WITH_R = ("auto", "baselines", "fets", "intervals", "regressors")
+FUZZED = ("lesst", "lightgbm", "lstm", "mlp", "structural")
 COMBINERS = ["mean", "median", "lasso", "greedy", "best", "top", "inverse", "fforma", "selector"]
 
 
@@ -25,8 +32,8 @@ def saved(tmp_path_factory):
     return path
 
 
-def rewritten(saved, folder, name, change):
-    with zipfile.ZipFile(saved) as old, zipfile.ZipFile(folder / "new.pfs", "w") as new:
+def rewritten(saved, folder, name, change, method=zipfile.ZIP_STORED):
+    with zipfile.ZipFile(saved) as old, zipfile.ZipFile(folder / "new.pfs", "w", method) as new:
         for entry in old.namelist():
             data = old.read(entry)
             new.writestr(entry, json.dumps(change(json.loads(data))) if entry == name else data)
@@ -97,6 +104,62 @@ def test_a_file_that_names_code_is_refused(saved, tmp_path, model):
     path = rewritten(saved, tmp_path, "model.json", lambda tree: tree | {"models": [model]})
     with pytest.raises(pfs.InputError, match="not a saved model"):
         pfs.load(path)
+
+
+def estimator(path, **settings):
+    learner = {"$estimator": path, "fields": settings}
+    return {"models": [{"$class": "LagRegression", "fields": {"learner": learner}}]}
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (estimator("sklearn.pipeline.Pipeline", steps=[], memory="folder"), "pickles"),
+        (estimator("sklearn.feature_extraction.text.CountVectorizer"), "not among"),
+        (estimator("sklearn.datasets.fetch_openml"), "not among"),
+        (estimator("lightgbm.sklearn.LGBMRegressor", forcedsplits_filename="x"), "harmless"),
+        (estimator("sklearn.ensemble.RandomForestRegressor", n_estimators=10**9), "limit"),
+        ({"h": 10**9}, "limit"),
+        ({"states": [{"members": [{"window": 10**9}]}]}, "limit"),
+        ({"states": [{"$array": [0, 0], "dtype": "<f8", "shape": [0, 10**9]}]}, "too long"),
+        ({"states": [{"$array": [0, 8], "dtype": "<f8", "shape": [10**9]}]}, "shape"),
+        ({"states": [{"$array": [0, 0], "dtype": "<U500000000", "shape": [0]}]}, "type"),
+        ({"states": [[{"$bytes": [0, 600]}] * 1000]}, "more data"),
+        ({"notes": ["x" * 10**7]}, "unpack to"),
+    ],
+)
+def test_an_edited_file_is_refused_before_it_can_do_harm(saved, tmp_path, change, cause):
+    path = rewritten(saved, tmp_path, "model.json", lambda tree: tree | change, zipfile.ZIP_LZMA)
+    with pytest.raises(pfs.InputError, match=cause):
+        pfs.load(path)
+
+
+def test_an_estimator_that_a_file_may_not_describe_is_saved_by_name(tmp_path):
+    learner = make_pipeline(StandardScaler(), SVR(), memory=str(tmp_path / "memory"))
+    fitted = pfs.fit(panel(1), 2, pfs.LagRegression(learner), n_jobs=1)
+    fitted.save(path := tmp_path / "model.pfs")
+    with pytest.raises(pfs.InputError, match="custom={'Pipeline'"):
+        pfs.load(path)
+    assert pfs.load(path, custom={"Pipeline": learner}).predict().equals(fitted.predict())
+
+
+def test_support_vectors_without_their_coefficients_are_refused():
+    X = np.random.default_rng(0).random((30, 2))
+    machine = SVR().fit(X, X[:, 0])
+    np.testing.assert_array_equal(thaw(freeze(machine)).predict(X), machine.predict(X))
+    machine._dual_coef_ = machine._dual_coef_[:, :1]
+    with pytest.raises(pfs.InputError, match="support vectors"):
+        thaw(freeze(machine))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
+def test_files_edited_at_random_forecast_or_are_refused_within_caps(saved, request):
+    files = [saved, *(path for path in KEPT if path.stem in FUZZED)]
+    command = [sys.executable, "-m", "tests.saved.fuzz", "20", "0", *files]
+    done = subprocess.run(command, cwd=request.config.rootpath, capture_output=True, text=True)
+    lines = done.stdout.splitlines()
+    assert [line for line in lines if not line.endswith((": forecast", ": refused"))] == []
+    assert (done.returncode, len(lines)) == (0, 20 * len(files)), done.stderr
 
 
 def test_a_newer_file_asks_for_an_upgrade(saved, tmp_path):
