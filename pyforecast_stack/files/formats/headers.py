@@ -266,7 +266,11 @@ def _heading_of_times(rows: Sequence[Row], kinds: Sequence[Sequence[Kind]]) -> H
             return Heading(labels, below, below + 1)
         lower = [kinds[n] for n in filled[index + 1 : index + 30]]
         usual = _usual_kinds(lower)
-        if len(places) > 1 and 3 * len(places) >= len(usual) and "date" not in usual[:1]:
+        typed = [kind for kind in kinds[number] if kind in _TYPED]
+        if typed == ["date"] and not index and _count(usual, *_TYPED) == 1 < len(usual) == len(row):
+            if places[0] and usual[places[0]] == "number":
+                return Heading(list(row), number, number + 1)  # The one step of an update.
+        elif len(places) > 1 and 3 * len(places) >= len(usual) and "date" not in usual[:1]:
             above_numbers = all(usual[p] != "date" for p in places if p < len(usual))
             if above_numbers and _are_times(row, places, headed):
                 first = _first_data_row(lower, usual) or 0
