@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.core.arrays import BoolArray, FloatArray
+from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.outliers.effects import regression_effects
 from pyforecast_stack.outliers.layout import owners, steps_a_year, totals
@@ -54,12 +54,10 @@ class Parts(NamedTuple):
     far_walk: FloatArray
 
 
-def decompose(
-    panel: Panel, values: FloatArray, floor: FloatArray, judged: BoolArray, guess: FloatArray
-) -> Parts:
+def decompose(panel: Panel, values: FloatArray, floor: FloatArray, guess: FloatArray) -> Parts:
     """Decompose `values`, which are NaN wherever they should be ignored.
 
-    `floor` is the least deviation of each value, and `judged` marks the series that matter.
+    `floor` is the least deviation of each series.
     `guess` is an earlier estimate of the seasons, without which ignoring the peaks of a strong
     season would lower its level.
     """
@@ -78,7 +76,7 @@ def decompose(
     explained = panel.regressors is not None or panel.context.events is not None
     for _ in range(2 if explained and periods else 1):
         if explained:
-            effects = regression_effects(panel, values - season, judged)
+            effects = regression_effects(panel, values - season)
         guess = season
         season = honest = np.zeros_like(values)
         for period in periods:
@@ -86,10 +84,10 @@ def decompose(
             season, honest, guess = season + own, season + from_others, np.zeros_like(values)
 
     values = values - effects
-    deviation, walk, far_walk = _noise(panel, values - honest, values - season, periods[:1])
+    deviation, walk, far_walk = _noise(panel, values - honest, values - season, floor, periods[:1])
     doubt = (_EFFECT_DOUBT * effects) ** 2 + _UNSEEN_SEASON**2 * unseen
     known = drift + effects + season
-    return Parts(known, season, np.fmax(deviation, floor), doubt, walk, far_walk)
+    return Parts(known, season, deviation, doubt, walk, far_walk)
 
 
 def _season(
@@ -114,15 +112,20 @@ def _season(
     # A long season changes little from step to step, so its outline is far surer than its detail.
     outline = honest = np.zeros_like(values)
     if period >= _OUTLINED:
-        outline, honest = (
-            running_median(one, offsets, min(int(period / 4), 7) | 1)
-            for one in (season, from_others)
-        )
+        outline, honest = (_outline(panel, one, period) for one in (season, from_others))
         factor = _shrinkage(panel, values, honest, round(period / 4))
         outline, honest = factor * outline, factor * honest
     factor = _shrinkage(panel, values - honest, from_others - honest, 1)
     unseen = (count == 0) & np.repeat(panel.lengths > period, panel.lengths)
     return outline + factor * (season - outline), honest + factor * (from_others - honest), unseen
+
+
+def _outline(panel: Panel, season: FloatArray, period: float) -> FloatArray:
+    """The season smoothed, except at the ends, where a median would lag behind it."""
+    reach = min(int(period / 8), 3)
+    steps = panel.positions - np.repeat(panel.starts, panel.lengths)
+    inside = (steps >= reach) & (steps < np.repeat(panel.lengths - reach, panel.lengths))
+    return np.where(inside, running_median(season, panel.offsets, 2 * reach + 1), season)
 
 
 def _shrinkage(panel: Panel, values: FloatArray, season: FloatArray, lag: int) -> FloatArray:
@@ -133,7 +136,7 @@ def _shrinkage(panel: Panel, values: FloatArray, season: FloatArray, lag: int) -
 
 
 def _noise(
-    panel: Panel, rest: FloatArray, fitted: FloatArray, periods: list[float]
+    panel: Panel, rest: FloatArray, fitted: FloatArray, floor: FloatArray, periods: list[float]
 ) -> tuple[FloatArray, ...]:
     """The deviation of each difference, and the shares of its variance that last.
 
@@ -141,7 +144,7 @@ def _noise(
     a say in its own season, so that a slump in one cycle leaves no trace in the others.
     """
     offsets, sizes = panel.offsets, np.abs(_changes(rest, panel))
-    usual = deviations(rest, offsets, 1)
+    usual = np.fmax(deviations(sizes, offsets, 0), floor)
     deviation = running_median(sizes, offsets, _NOISE_WIDTH) / _MEDIAN_SIZE
     for period in periods:
         lower, upper, count = other_cycles(sizes, offsets, period, _NOISE_CYCLES)
@@ -163,6 +166,7 @@ def _noise(
 
 
 def _changes(values: FloatArray, panel: Panel) -> FloatArray:
-    changes = np.diff(values, prepend=np.nan)
-    changes[panel.offsets[:-1]] = np.nan
+    """Each value less the one before it in its series, across any gap."""
+    seen, changes = np.flatnonzero(~np.isnan(values)), np.full(len(values), np.nan)
+    changes[seen[1:]] = np.where(np.diff(owners(panel)[seen]), np.nan, np.diff(values[seen]))
     return changes

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from pyforecast_stack.core.arrays import BoolArray, FloatArray
+from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
+from pyforecast_stack.core.context import Events
 from pyforecast_stack.core.panel import Panel
 
 # A holiday that covers less of a step than this, such as a day of a month, cannot make it odd.
@@ -14,18 +17,17 @@ _DAYS_AROUND = (-2, -1, 1)
 _DAY = 86_400
 
 
-def regression_effects(panel: Panel, values: FloatArray, judged: BoolArray) -> FloatArray:
-    """The effect on each value of the judged series, against the regressors' usual values.
+def regression_effects(panel: Panel, values: FloatArray) -> FloatArray:
+    """The effect on each value, against the regressors' usual values.
 
     Differences are regressed on differences, so that the level needs no model. There is hardly
     any penalty: a flag that was raised once explains all of its value.
     """
     effects = np.zeros_like(values)
-    for index in np.flatnonzero(judged):
+    for index, inputs in _inputs(panel):
         rows = panel.rows(index)
         seen = ~np.isnan(values[rows])
-        inputs = _inputs(panel, index)
-        if seen.sum() < 3 or not inputs.shape[1]:
+        if seen.sum() < 3:
             continue
         changes = np.diff(inputs[seen], axis=0)
         crossed = changes.T @ changes
@@ -53,21 +55,29 @@ def set_aside(panel: Panel) -> BoolArray:
     return aside
 
 
-def _inputs(panel: Panel, index: int) -> FloatArray:
-    """A series' regressors that vary, the squares of those that are not flags, and its events."""
-    rows = panel.rows(index)
-    columns = [np.empty((panel.lengths[index], 0))]
-    if panel.regressors is not None:
-        given = panel.regressors[rows]
-        low, high = given.min(axis=0), given.max(axis=0)
-        scaled = (given - low)[:, high > low] / (high - low)[high > low]
-        columns += [scaled, scaled[:, ((scaled > 0) & (scaled < 1)).any(axis=0)] ** 2]
-    if (events := panel.context.events) is not None and panel.clock is not None:
-        begins, ends = panel.clock.spans(panel.positions[rows])
-        number = panel.numbers[index : index + 1]
-        cover = events.cover(number, begins, ends)
-        wanted = np.where(events.public, cover.max(axis=0) >= _LEAST_COVER, cover.any(axis=0))
-        columns.append(cover[:, wanted])
-        if ends[0] - begins[0] == _DAY:
-            columns += [np.roll(cover[:, wanted], days, axis=0) for days in _DAYS_AROUND]
-    return np.hstack(columns)
+def _inputs(panel: Panel) -> Iterator[tuple[int, FloatArray]]:
+    """Each series that has any, with its regressors, their squares, and its events."""
+    covers: dict[tuple[int, int, int], FloatArray] = {}
+    for index, length in enumerate(panel.lengths):
+        columns = []
+        if panel.regressors is not None:
+            given = panel.regressors[panel.rows(index)]
+            low, high = given.min(axis=0), given.max(axis=0)
+            scaled = (given - low)[:, high > low] / (high - low)[high > low]
+            columns += [scaled, scaled[:, ((scaled > 0) & (scaled < 1)).any(axis=0)] ** 2]
+        if (events := panel.context.events) is not None and panel.clock is not None:
+            key = events.groups[panel.numbers[index]], panel.starts[index], length
+            if key not in covers:
+                times = panel.clock.spans(panel.positions[panel.rows(index)])
+                covers[key] = _event_inputs(events, panel.numbers[index : index + 1], *times)
+            columns.append(covers[key])
+        if any(column.size for column in columns):
+            yield index, np.hstack(columns)
+
+
+def _event_inputs(events: Events, number: IntArray, begins: IntArray, ends: IntArray) -> FloatArray:
+    cover = events.cover(number, begins, ends).astype(np.float64)
+    cover = cover[:, cover.max(axis=0) > np.where(events.public, _LEAST_COVER, 0)]
+    around = _DAYS_AROUND if ends[0] - begins[0] == _DAY else ()
+    padded = np.pad(cover, ((2, 2), (0, 0)))
+    return np.hstack([padded[2 - days : 2 - days + len(cover)] for days in (0, *around)])

@@ -9,7 +9,9 @@ import numpy as np
 from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.features.compiled import kernel
-from pyforecast_stack.outliers.layout import is_dated, rows_of, steps_a_year
+from pyforecast_stack.outliers.decomposition import Parts
+from pyforecast_stack.outliers.layout import is_dated, patience, rows_of, runs_of, steps_a_year
+from pyforecast_stack.outliers.medians import running_median
 
 # Another run is a precedent if it is at least this share as deep, and about as deep from this.
 _ALIKE, _NEAR = 0.5, 0.8
@@ -17,9 +19,11 @@ _ALIKE, _NEAR = 0.5, 0.8
 _REACH, _TAIL_REACH = 4, 5000
 # Runs are frequent from this many, if they last this share of the time.
 _FEWEST_RUNS, _FREQUENT = 5, 0.035
+# The long-run level is the median over this many times the patience.
+_LONG_RUN = 6
 # About sixfold, in logs.
 _HUGE = 1.8
-# Series peak together if this share of them does, and at least this many.
+# Series move together if this share of them does, and at least this many.
 _TOGETHER, _FEWEST_TOGETHER = 0.25, 3
 
 
@@ -30,6 +34,45 @@ class Runs(NamedTuple):
     begins: IntArray
     ends: IntArray
     depths: FloatArray
+
+
+def foretold(
+    panel: Panel, odd: BoolArray, rest: FloatArray, level: FloatArray, parts: Parts
+) -> BoolArray:
+    """The odd values that have precedents: on the calendar, across the panel, or in the tail."""
+    runs = _runs(panel, odd, rest - level)
+    width = round(_LONG_RUN * patience(panel))
+    swings = rest - running_median(np.where(odd, level, rest), panel.offsets, width)
+    kept = _on_the_calendar(panel, runs, rest, parts.season, level)
+    kept |= _across_the_panel(panel, runs, (rest - level) / parts.deviation)
+    # Frequent stock-outs are still stock-outs.
+    kept |= _in_the_tail(panel, runs, swings) & (panel.values[runs.begins] != 0)
+    found = np.zeros_like(odd)
+    found[rows_of(runs.begins[kept], runs.ends[kept])] = True
+    return found
+
+
+def shared_by_many(panel: Panel, marked: BoolArray, seen: BoolArray) -> BoolArray:
+    """The values on whose date many of the series that are seen are marked."""
+    if len(panel) < _FEWEST_TOGETHER:
+        return np.zeros_like(marked)
+    dates = panel.positions - panel.starts.min()
+    if dates.max() > len(dates):
+        dates = np.unique(dates, return_inverse=True)[1]
+    needed = np.maximum(_FEWEST_TOGETHER, _TOGETHER * np.bincount(dates, seen))
+    return (np.bincount(dates, marked) >= needed)[dates]
+
+
+def _runs(panel: Panel, marked: BoolArray, residuals: FloatArray) -> Runs:
+    """The runs of marked values that lie on one side of the level."""
+    sides = [runs_of(marked & side, panel) for side in (residuals < 0, residuals >= 0)]
+    begins, ends = (np.sort(np.concatenate(edges)) for edges in zip(*sides, strict=True))
+    lengths = ends - begins
+    peaks = np.maximum.reduceat(
+        np.abs(residuals[rows_of(begins, ends)]), np.cumsum(lengths) - lengths
+    )
+    series = np.searchsorted(panel.offsets, begins, side="right") - 1
+    return Runs(series, begins, ends, peaks * np.sign(residuals[begins]))
 
 
 @kernel("vector, vector, i8, i8, i8, i8, f8, i8, i8[:, ::1]")
@@ -65,7 +108,7 @@ def _recurs(
     return alike >= fewest and 2 * alike > cycles - (side > 0 and cycles > 2)
 
 
-def on_the_calendar(
+def _on_the_calendar(
     panel: Panel, runs: Runs, rest: FloatArray, season: FloatArray, level: FloatArray
 ) -> BoolArray:
     """Runs that come at about the same time in most other weeks, months, quarters or years.
@@ -114,19 +157,15 @@ def _calendar_lags(panel: Panel) -> list[IntArray]:
     return [np.ascontiguousarray(lags, dtype=np.int64) for lags in found]
 
 
-def across_the_panel(panel: Panel, runs: Runs, scores: FloatArray) -> BoolArray:
+def _across_the_panel(panel: Panel, runs: Runs, scores: FloatArray) -> BoolArray:
     """Brief peaks on dates at which many series are high. `scores` are standardised residuals.
 
     In weekly and finer data, mild dips that many share are kept too, since they are holidays.
     Runs that end the history are not: a whole table can be half booked.
     """
-    if len(panel) < _FEWEST_TOGETHER:
-        return np.zeros(len(runs.series), bool)
-    _, dates = np.unique(panel.positions, return_inverse=True)
-    needed = np.maximum(_FEWEST_TOGETHER, _TOGETHER * np.bincount(dates, ~np.isnan(scores)))
-    shared = np.array([np.bincount(dates, side * scores > 2) >= needed for side in (-1, 1)])
+    low, high = (shared_by_many(panel, side * scores > 2, ~np.isnan(scores)) for side in (-1, 1))
     lengths, year, up = runs.ends - runs.begins, steps_a_year(panel), runs.depths > 0
-    hits = shared[np.repeat(1 * up, lengths), dates[rows_of(runs.begins, runs.ends)]]
+    hits = np.where(scores > 0, high, low)[rows_of(runs.begins, runs.ends)]
     common = 2 * np.add.reduceat(1 * hits, np.cumsum(lengths) - lengths) >= lengths
     peaks = up & (lengths <= max(1, year / 12))
     holidays = (runs.depths > -_HUGE) & (lengths <= year / 25)
@@ -150,7 +189,7 @@ def _count_like(swings: FloatArray, depth: float, length: int) -> tuple[int, int
     return shallower, deep, steps
 
 
-def in_the_tail(panel: Panel, runs: Runs, swings: FloatArray) -> BoolArray:
+def _in_the_tail(panel: Panel, runs: Runs, swings: FloatArray) -> BoolArray:
     """Runs of a size that is frequent in their series, or to which a heavy tail leads up.
 
     `swings` holds every value's distance from the long-run level. Errors stand apart from the

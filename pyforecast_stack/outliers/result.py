@@ -20,6 +20,7 @@ ACTIONS = (
     "dropped with the zeros before it",
 )
 DISCOUNTED, SET_ASIDE, NEW_LEVEL, UNLAUNCHED = range(len(ACTIONS))
+_NEGLIGIBLE = 0.002
 # Distributions are mixed as weighted points at these normal scores.
 _GRID = np.linspace(-3.6, 3.6, 73)
 
@@ -102,7 +103,7 @@ class Discounted:
         shifts = np.zeros_like(ratios)
         shifts[:, 1] = np.where(scaled, 0, np.where(kept, -1, 1) * self.difference)
 
-        affected = np.flatnonzero((chances[:, 0] < 1) & distribution.known)
+        affected = np.flatnonzero((chances[:, 0] < 1 - _NEGLIGIBLE) & distribution.known)
         if not len(affected):
             return distribution
         knots = distribution.knots.copy()

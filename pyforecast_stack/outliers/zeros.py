@@ -8,7 +8,14 @@ import numpy as np
 
 from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.core.panel import Panel
-from pyforecast_stack.outliers.layout import owners, patience, rows_of, runs_of, totals
+from pyforecast_stack.outliers.layout import (
+    owners,
+    patience,
+    rows_of,
+    runs_of,
+    steps_a_year,
+    totals,
+)
 
 # Leading zeros are dropped if the later values give so many in a row less than this chance.
 _LAUNCH_CHANCE = 0.02
@@ -53,9 +60,16 @@ def read_zeros(panel: Panel) -> Zeros:
     unlaunched[rows_of(panel.offsets[:-1], panel.offsets[:-1] + starts)] = True
     seen = ~unlaunched & ~np.isnan(panel.values)
     closed = _closed_by_flag(panel, seen)
+    year = steps_a_year(panel)
     for period in panel.periods:
         if period >= 2:
             closed |= _closed_by_season(panel, seen, period)
+    if year > 24:
+        # An off-season begins and ends on other dates each year, so it is taken whole.
+        off = np.append(0, np.cumsum(_closed_by_season(panel, seen, year)))
+        begins, ends = runs_of(zero & seen, panel)
+        mostly = 2 * (off[ends] - off[begins]) >= ends - begins
+        closed[rows_of(begins[mostly], ends[mostly])] = True
     return Zeros(starts, unlaunched, closed, _intermittent(panel, seen & ~closed))
 
 
@@ -140,4 +154,6 @@ def _intermittent(panel: Panel, counted: BoolArray) -> BoolArray:
     sizes: FloatArray = totals(np.where(sold, panel.values, 0), panel) / np.maximum(sales, 1)
     small = is_whole(panel) & (sizes <= _SMALL_SIZE)
     slow = scattered | (small & (zeros >= _INTERMITTENT_SHARE * (zeros + sales)))
-    return panel.never_negative & (slow | (trailing >= 2 * patience(panel)) | (sales == 0))
+    # Slow movers have the odd return.
+    mostly_sales = 4 * totals(panel.values < 0, panel) <= sales
+    return mostly_sales & (slow | (trailing >= 2 * patience(panel)) | (sales == 0))

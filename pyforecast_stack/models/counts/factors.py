@@ -30,6 +30,10 @@ def demand_factors(
     length, count = demand.shape
     seen, values = ~np.isnan(demand), np.nan_to_num(demand)
     level = _level(values, seen, max(2 * panel.periods[-1], min(steps_a_year(panel) / 2, 100), 24))
+    # Each series is scaled to have a variance equal to its mean, so that all can be pooled.
+    squares = (seen * (values - level) ** 2).sum(axis=0)
+    scale = np.divide(values.sum(axis=0), squares, out=np.zeros(count), where=squares > 0)
+    values, level = scale * values, scale * level
     positions = panel.ends + np.arange(-length, h)[:, None]
     factors = np.ones((length + h, count))
     for name, size, cells in _groupings(panel, positions):

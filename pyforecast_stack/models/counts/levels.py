@@ -15,7 +15,7 @@ _PULL = 1.0
 # The share of a level's log-likelihood that counts, and how fast that evidence fades.
 _TEMPER, _FADING = 0.5, np.array([0.995])
 # The chance in each step that an item stops selling for good.
-_OBSOLESCENCE = 0.002
+_OBSOLESCENCE = 0.001
 # The shape of the gamma distribution of the rate of sales, against which a silence is judged.
 _RATE_SHAPE = 4.0
 # The dispersion of sizes starts from this, with the weight of so many sales.

@@ -162,8 +162,7 @@ class Counts(Model):
         whole = is_whole(panel) & (sizes < 1e9)
         packs = np.gcd.reduce(np.where(sold & whole, demand, 0).astype(np.int64), axis=0)
         units = np.where(whole, np.where(sales >= _FEWEST_PACKS, packs, 1), sizes / _UNITS_A_SALE)
-        # In the factors a sale counts alike in every series, whatever its size.
-        factors = demand_factors(panel, demand / sizes, h, learned, learning=learning)
+        factors = demand_factors(panel, demand, h, learned, learning=learning)
         demand = demand / units
         return _History(demand, units, factors, track(demand, factors[:length]))
 
