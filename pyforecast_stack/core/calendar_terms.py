@@ -6,9 +6,10 @@ import numpy as np
 
 from pyforecast_stack.core.arrays import FloatArray, TimeArray
 from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.panel import Panel
 
-_DAY = 86_400
-_SECONDS = {"day": _DAY, "week": 7 * _DAY, "year": 365.2425 * _DAY}
+DAY_SECONDS = 86_400
+_SECONDS = {"day": DAY_SECONDS, "week": 7 * DAY_SECONDS, "year": 365.2425 * DAY_SECONDS}
 
 
 def cycles_in(times: TimeArray | None, least: int = 2) -> list[str]:
@@ -29,8 +30,8 @@ def phases(times: TimeArray, cycles: list[str]) -> FloatArray:
     """How far through each cycle each time is, from 0 to 1. Weeks start on Monday."""
     seconds = times.astype(np.int64)
     parts = {
-        "day": seconds % _DAY,
-        "week": (seconds + 3 * _DAY) % (7 * _DAY),
+        "day": seconds % DAY_SECONDS,
+        "week": (seconds + 3 * DAY_SECONDS) % (7 * DAY_SECONDS),
         "year": seconds - times.astype("datetime64[Y]").astype(times.dtype).astype(np.int64),
     }
     columns = [parts[name] / _SECONDS[name] for name in cycles]
@@ -63,3 +64,11 @@ def holiday_flags(times: TimeArray, country: str) -> FloatArray:
 def check_country(country: str | None) -> None:
     if country is not None:
         holiday_flags(np.array(["2020-01-01"], dtype="datetime64[s]"), str(country))
+
+
+def step_in_days(panel: Panel) -> float:
+    """The length of one step, or 0 without dates."""
+    if panel.clock is None or panel.clock.wall_times(panel.ends[:1]) is None:
+        return 0.0
+    begins, ends = panel.clock.spans(panel.ends[:1])
+    return float(ends[0] - begins[0]) / DAY_SECONDS

@@ -1,0 +1,186 @@
+"""A panel with its effects taken out, and the way back for forecasts of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pyforecast_stack.adjustment import regression
+from pyforecast_stack.adjustment.closures import closed_steps, find_closures
+from pyforecast_stack.adjustment.grid import Grid
+from pyforecast_stack.core.arrays import BoolArray, FloatArray
+from pyforecast_stack.core.context import Context
+from pyforecast_stack.core.distribution import Distribution
+from pyforecast_stack.core.metrics import average
+from pyforecast_stack.core.model import Forecasts
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.trees import State
+from pyforecast_stack.core.windows import blocks, sample_series
+from pyforecast_stack.features.scaling import Logged
+
+if TYPE_CHECKING:
+    from pyforecast_stack.execution.run import Run
+
+# The prior is learned from about this many values, within these numbers of series.
+_LEARNED_VALUES, _LEARNED_SERIES = 40_000, (8, 300)
+# An effect's error is measured against this many of the latest steps, which set the level.
+_LEVEL_STEPS = 14
+# No member of auto looks further back than this many of the longest cycles.
+_NEEDED_CYCLES = 16
+
+#: The latest adjustment of each panel, which a stack and its members all ask for.
+_latest: WeakKeyDictionary[Panel, tuple[State, int, Adjustment]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """The effects on a panel, on the scale of `Logged`.
+
+    Attributes
+    ----------
+    panel
+        The series without them and without their context. Closed steps are gaps.
+    past, future
+        The effects, laid out as the panel's values, and shaped (series, h).
+    doubt
+        The standard deviation of the future effects.
+    closed
+        The future steps that will be zero.
+    sizes, offsets
+        Those of `Logged`.
+    """
+
+    panel: Panel
+    past: FloatArray
+    future: FloatArray
+    doubt: FloatArray
+    closed: BoolArray
+    sizes: FloatArray
+    offsets: FloatArray
+
+    def restore(self, forecasts: Forecasts) -> Forecasts:
+        """Forecasts of `panel` as forecasts of the original series."""
+        sizes, offsets = self.sizes[:, None], self.offsets[:, None]
+        mean = _moved(forecasts.mean, self.future, sizes, offsets)
+        restored = replace(forecasts, mean=mean)
+        if forecasts.fitted is not None:
+            restored.fitted = self.restore_past(forecasts.fitted)
+        if (own := forecasts.distribution) is not None:
+            knots = _moved(own.knots, self.future[..., None], sizes[..., None], offsets[..., None])
+            middle = _moved(own.median, self.future, sizes, offsets)[..., None]
+            doubt = (_moved(mean, self.doubt, sizes, offsets) - mean)[..., None] * own.scores
+            knots = middle + np.sign(own.scores) * np.hypot(knots - middle, doubt)
+            restored.distribution = Distribution(knots, own.shares)
+        return self.close(restored)
+
+    def restore_past(self, values: FloatArray) -> FloatArray:
+        each = (np.repeat(part, self.panel.lengths) for part in (self.sizes, self.offsets))
+        return _moved(values, self.past, *each)
+
+    def close(self, forecasts: Forecasts) -> Forecasts:
+        """With zeros at the closed steps."""
+        if not self.closed.any():
+            return forecasts
+        is_open, own = ~self.closed, forecasts.distribution
+        if own is not None:
+            expected = None if own.expected is None else own.expected * is_open
+            own = Distribution(own.knots * is_open[..., None], own.shares, expected)
+        return replace(forecasts, mean=forecasts.mean * is_open, distribution=own)
+
+
+def learn_adjustment(panel: Panel, run: Run) -> State:
+    """The closures and the regression that `adjust` applies."""
+
+    def learn() -> State:
+        closures = find_closures(sample_series(panel, 10 * _LEARNED_SERIES[1]))
+        length = min(float(np.mean(panel.lengths)), regression.WINDOW)
+        sample = sample_series(panel, int(np.clip(_LEARNED_VALUES // length, *_LEARNED_SERIES)))
+        sample = sample.tail(regression.WINDOW)
+        with threadpool_limits(1):
+            found = regression.learn_regression(sample, _logs(closures, sample)[1])
+        return {"closures": closures, "regression": found}
+
+    panel = replace(panel, future_regressors=None) if panel.future_regressors is not None else panel
+    return run.remember(run.key("adjustment", 1, panel.fingerprint), panel, learn)
+
+
+def adjust(state: State, panel: Panel, h: int) -> Adjustment:
+    """The panel's effects up to `h` steps ahead. Each series' coefficients are its posterior's."""
+    if (kept := _latest.get(panel)) and kept[0] is state and kept[1] == h:
+        return kept[2]
+    logged, logs = _logs(state["closures"], panel)
+    past, (future, doubt) = np.zeros(len(logs)), np.zeros((2, len(panel), h))
+    values = np.where(np.isnan(logs), np.nan, panel.values)
+    if found := state["regression"]:
+        order = np.argsort(panel.lengths, kind="stable")
+        with threadpool_limits(1):
+            for block in blocks(len(panel), (panel.lengths.max() + h) * len(found["columns"])):
+                series = order[block]
+                grid = Grid(panel, series, max(2, int(panel.lengths[series].max())), h)
+                effects, doubt[series] = _effects(found, grid, logs)
+                past[grid.rows[grid.begun]] = effects[:, : grid.length][grid.begun]
+                future[series] = effects[:, grid.length :]
+        each = (np.repeat(part, panel.lengths) for part in (logged.sizes, logged.offsets))
+        values = _moved(values, -past, *each)
+    bare = replace(
+        panel,
+        values=values,
+        regressors=None,
+        future_regressors=None,
+        covariates=None,
+        context=Context(),
+    )
+    closed = closed_steps(state["closures"], panel, h)[1]
+    adjustment = Adjustment(bare, past, future, doubt, closed, logged.sizes, logged.offsets)
+    _latest[panel] = state, h, adjustment
+    return adjustment
+
+
+def _logs(closures: list[State], panel: Panel) -> tuple[Logged, FloatArray]:
+    """The scale, and the values on it, with NaN for gaps and closed steps."""
+    closed = closed_steps(closures, panel, 0)[0] & (panel.values == 0)
+    if closed.any():
+        panel = replace(panel, values=np.where(closed, np.nan, panel.values))
+    logged = Logged.of(panel.filled)
+    return logged, np.where(np.isnan(panel.values), np.nan, logged.values)
+
+
+def _effects(state: State, grid: Grid, logs: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The effects over the whole grid, around their past mean; and the doubt in those ahead."""
+    terms, length = regression.terms_of(state, grid), grid.length
+    design, targets = regression.design_of(terms, grid, state["columns"]), grid.past(logs)
+    fitted = slice(max(0, length - regression.WINDOW), length)
+    fit = regression.fit_series(state, design[:, :, fitted], targets[:, fitted])
+    removed = np.flatnonzero(regression.removed_columns(terms, state["columns"]))
+    design = design[removed].transpose(1, 2, 0)
+    effects = (design @ fit.coefficients[:, removed, None])[:, :, 0]
+    usual = np.where(np.isnan(targets), np.nan, effects[:, :length])
+    effects -= np.nan_to_num(average(usual))[:, None]
+    recent = design[:, max(0, length - _LEVEL_STEPS) : length].mean(axis=1, keepdims=True)
+    change = design[:, length:] - recent
+    variance = np.sum(change @ fit.covariance[:, removed][:, :, removed] * change, axis=2)
+    # A constant series has nothing to explain, whatever the panel's prior says.
+    varies = (np.fmax.reduce(targets, axis=1) > np.fmin.reduce(targets, axis=1))[:, None]
+    varies |= np.sum(~np.isnan(targets), axis=1, keepdims=True) < 4
+    return varies * effects, varies * np.sqrt(np.maximum(variance, 0))
+
+
+def _moved(
+    values: FloatArray, effects: FloatArray, sizes: FloatArray, offsets: FloatArray
+) -> FloatArray:
+    """Values in the data's units, with `effects` added on the scale of `Logged`."""
+    factors = np.expm1(np.clip(effects, -20, 20))
+    scaled = np.maximum(
+        values + (np.maximum(values, 0) + sizes * offsets) * factors, np.minimum(values, 0)
+    )
+    return np.where(np.isnan(offsets), values + sizes * effects, scaled)
+
+
+def needed_part(panel: Panel) -> Panel:
+    """The latest values of long series: all that is worth adjusting in order to forecast."""
+    length = max(regression.WINDOW, round(_NEEDED_CYCLES * panel.periods[-1]))
+    return panel.tail(length) if panel.lengths.max() > length else panel
