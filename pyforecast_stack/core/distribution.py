@@ -33,6 +33,9 @@ def normal_scores(shares: Any) -> FloatArray:
 
 
 SCORES = normal_scores(SHARES)
+#: Real errors are more peaked than normal ones, with longer tails. These are close to the
+#: quantiles of Student's t with five degrees of freedom and a deviation of 1.
+HEAVY_SCORES = SCORES * (0.68 + 0.21 * np.abs(SCORES))
 
 
 def level_shares(levels: Sequence[float]) -> FloatArray:

@@ -88,6 +88,8 @@ class Model(Parameters):
     r_packages: ClassVar[tuple[str, ...]] = ()
     #: Whether it is given series with their gaps, instead of with the gaps filled.
     takes_gaps: ClassVar[bool] = False
+    #: Whether it models regressors and events itself, so that a stack does not adjust for them.
+    takes_context: ClassVar[bool] = False
     #: Whether what it learns goes in the cache, or only the fits that it asks of other models.
     caches_state: ClassVar[bool] = True
 

@@ -1,7 +1,7 @@
 """The common scale on which the global models see every series.
 
 A series is logged (unless it has negative values). A window is then measured from its last value,
-in units of its mean absolute step, so that series of any size and volatility look alike.
+in units of its mean absolute difference, so that series of any size and volatility look alike.
 """
 
 from __future__ import annotations

@@ -94,6 +94,7 @@ class Counts(Model):
 
     name: ClassVar[str] = "counts"
     takes_gaps: ClassVar[bool] = True
+    takes_context: ClassVar[bool] = True
 
     window_size: int = 1500
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pyforecast_stack.core import calendar_terms
 from pyforecast_stack.core.arrays import FloatArray
-from pyforecast_stack.core.distribution import SCORES, Distribution
+from pyforecast_stack.core.distribution import HEAVY_SCORES, Distribution
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Forecasts, Model, Request
 from pyforecast_stack.core.panel import Panel
@@ -125,7 +125,7 @@ class MLP(Model):
             moves, sizes = np.mean(outputs, axis=0)
             logs[block] = logged.values[origins.last, None] + window.unit * moves
             reach[block] = _DEVIATIONS_PER_SIZE * window.unit * np.exp(2 * sizes)
-        knots = np.stack([logged.undo(logs + score * reach) for score in SCORES], axis=2)
+        knots = np.stack([logged.undo(logs + score * reach) for score in HEAVY_SCORES], axis=2)
         return Forecasts(logged.undo(logs), Distribution(knots))
 
 
