@@ -1,4 +1,4 @@
-"""Structural models, averaged by their likelihood under a prior that the panel teaches."""
+"""Gaussian processes with structural kernels, averaged under a prior that is learned on the panel."""
 
 from pyforecast_stack.models.gaussian_process.model import Structural
 

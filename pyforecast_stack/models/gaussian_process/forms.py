@@ -1,6 +1,6 @@
 """The forms that are averaged: sums of noise, a level, passing shocks, a slope and seasons.
 
-The steps of such a series are stationary, so a form is just their autocovariances.
+The differences of such a series are stationary, so a form is just their autocovariances.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ _SETTINGS = 5 + 3 * MOST_SEASONS
 
 
 class Forms(NamedTuple):
-    """Autocovariances of the steps, shaped (forms, lags): in all, and of the seasons alone."""
+    """Autocovariances of the differences, shaped (forms, lags): in all, and of the seasons alone."""
 
     whole: FloatArray
     seasonal: FloatArray

@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pyforecast_stack.core.arrays import FloatArray
-from pyforecast_stack.core.distribution import Distribution
+from pyforecast_stack.core.distribution import HEAVY_SCORES, MEDIAN, SCORES, Distribution
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Forecasts, Model, Request
 from pyforecast_stack.core.panel import Panel
@@ -18,22 +18,24 @@ from pyforecast_stack.core.windows import blocks, sample_series
 from pyforecast_stack.features.scaling import Logged
 from pyforecast_stack.models.gaussian_process import posterior
 from pyforecast_stack.models.gaussian_process.forms import MOST_SEASONS, build_forms, draw_settings
-from pyforecast_stack.models.gaussian_process.shared import learn_shared, shared_steps
+from pyforecast_stack.models.gaussian_process.shared import learn_shared, shared_differences
 from pyforecast_stack.tables.seasons import check_periods
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
 
+#: The prior is learned from this many series at most, which caps its cost.
 LEARNED_SERIES = 2000
 # Fewer series would hardly move the prior, and learning it doubles the cost.
-_FEWEST_TEACHERS = 5
+_FEWEST_FOR_A_PRIOR = 5
+# The window is a few cycles, within limits that trade accuracy against a cost of its square.
 _SHORTEST_WINDOW = 120
 _LONGEST_WINDOW = 750
 _CYCLES = 4
 
 
-class _Steps(NamedTuple):
-    """A power of the series: the last value, the steps to explain, and the known moves ahead."""
+class _Differences(NamedTuple):
+    """A power of the series: the last value, the differences to explain, and the known moves ahead."""
 
     last: FloatArray
     past: FloatArray
@@ -43,10 +45,12 @@ class _Steps(NamedTuple):
 
 @dataclass(frozen=True)
 class Structural(Model):
-    """An average of structural models, each of noise, a level, a damped slope and seasons.
+    """A Gaussian process whose kernel is a sum of noise, a level, a damped slope and seasons.
 
-    Each series weighs the forms by their likelihood, from a prior that is learned across the
-    panel. Series that end together also share a season. It works on one series as on 100,000,
+    A form is one setting of that kernel. Each series weighs the forms by their likelihood, from a
+    prior that is learned across the panel.
+
+    Series that end together also share a season. It works on one series as on 100,000,
     and with less than two cycles of history.
 
     Parameters
@@ -108,44 +112,47 @@ class Structural(Model):
         places = range(len(self.powers))
         with threadpool_limits(1):
             for place in places if self.share_season and periods else ():
-                past = self._steps(state, place, logged, 0).past
+                past = self._differences(state, place, logged, 0).past
                 state["shared"][place] = learn_shared(past, sample.ends, forms, ahead)
             prior = np.full(len(places) * self.n_forms, 1 / (len(places) * self.n_forms))
-            if len(sample) >= _FEWEST_TEACHERS:
-                steps = self._all_steps(state, logged, 0)
-                found = posterior.log_likelihoods(steps.past, forms.whole) + steps.log_jacobian
+            if len(sample) >= _FEWEST_FOR_A_PRIOR:
+                differences = self._all_differences(state, logged, 0)
+                found = (
+                    posterior.log_likelihoods(differences.past, forms.whole)
+                    + differences.log_jacobian
+                )
                 prior = posterior.learn_prior(np.vstack(np.split(found, len(places), axis=1)))
         return state | {"prior": prior.reshape(len(places), -1)}
 
     def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
         h = request.h
         forms = build_forms(state["settings"], state["periods"], state["window"] + h).whole
-        mean, spread = np.empty((2, len(panel), h))
+        knots = np.empty((len(panel), h, len(SCORES)))
         with threadpool_limits(1):
-            for block in blocks(len(panel), 8 * len(self.powers) * (state["window"] + h)):
+            for block in blocks(len(panel), 8 * len(self.powers) * (state["window"] + 4 * h)):
                 logged = Logged.of(panel.take(block))
-                lower, mean[block], upper = map(logged.undo, self._logs(state, forms, logged, h))
-                spread[block] = (upper - lower) / 2
-        return Forecasts(mean, Distribution.normal(mean, spread))
+                for place, logs in enumerate(self._logs(state, forms, logged, h)):
+                    knots[block, :, place] = logged.undo(logs)
+        return Forecasts(knots[:, :, MEDIAN].copy(), Distribution(knots))
 
     def _logs(self, state: State, forms: FloatArray, logged: Logged, h: int) -> FloatArray:
-        """The forecasts on the log scale: a standard deviation lower, as they are, and higher."""
-        steps, count = self._all_steps(state, logged, h), len(self.powers)
+        """The quantiles on the log scale, shaped (shares, series, h)."""
+        differences, count = self._all_differences(state, logged, h), len(self.powers)
         prior = np.repeat(state["prior"].T, len(logged.panel), axis=1)
-        found = posterior.forecast(steps.past, forms, prior, h)
-        reach = np.multiply.outer([-1, 0, 1], np.sqrt(found.variance))
-        parts = np.split(steps.last + steps.known + found.mean + reach, count, axis=1)
+        found = posterior.forecast(differences.past, forms, prior, h)
+        reach = np.multiply.outer(HEAVY_SCORES, np.sqrt(found.variance))
+        parts = np.split(differences.last + differences.known + found.mean + reach, count, axis=1)
         logs = [logged.from_power(*pair) for pair in zip(parts, self.powers, strict=True)]
-        evidence = (found.evidence + steps.log_jacobian).reshape(count, -1)
+        evidence = (found.evidence + differences.log_jacobian).reshape(count, -1)
         weights = np.exp(evidence - np.logaddexp.reduce(evidence))
         return np.einsum("ps,pbsh->bsh", weights, logs)
 
-    def _all_steps(self, state: State, logged: Logged, h: int) -> _Steps:
+    def _all_differences(self, state: State, logged: Logged, h: int) -> _Differences:
         """The series under one power after another, so that each form is factorised once."""
-        each = [self._steps(state, place, logged, h) for place in range(len(self.powers))]
-        return _Steps(*map(np.concatenate, zip(*each, strict=True)))
+        each = [self._differences(state, place, logged, h) for place in range(len(self.powers))]
+        return _Differences(*map(np.concatenate, zip(*each, strict=True)))
 
-    def _steps(self, state: State, place: int, logged: Logged, h: int) -> _Steps:
+    def _differences(self, state: State, place: int, logged: Logged, h: int) -> _Differences:
         panel, power = logged.panel, self.powers[place]
         length = max(2, min(state["window"], int(panel.lengths.max())))
         logs = replace(panel, values=logged.values).matrix(length)[:, ::-1]
@@ -155,28 +162,30 @@ class Structural(Model):
         if panel.regressors is not None:
             past, known = _without_regressors(past, panel, h)
         if shared := state["shared"][place]:
-            season = shared_steps(shared, past, panel.ends, state["periods"][-1], h)
+            season = shared_differences(shared, past, panel.ends, state["periods"][-1], h)
             past, known = past - season[:, h:], known + np.cumsum(season[:, :h][:, ::-1], axis=1)
-        return _Steps(values[:, :1], past, known, slopes)
+        return _Differences(values[:, :1], past, known, slopes)
 
 
-def _without_regressors(steps: FloatArray, panel: Panel, h: int) -> tuple[FloatArray, FloatArray]:
-    """What each series' regression on the regressors' steps leaves, and the moves it foresees."""
+def _without_regressors(
+    differences: FloatArray, panel: Panel, h: int
+) -> tuple[FloatArray, FloatArray]:
+    """What each series' regression on the regressors' differences leaves, and the moves it foresees."""
     assert panel.regressors is not None
-    rows = panel.offsets[1:, None] - 1 - np.arange(steps.shape[1] + 1)
+    rows = panel.offsets[1:, None] - 1 - np.arange(differences.shape[1] + 1)
     history = panel.regressors[np.maximum(rows, panel.offsets[:-1, None])]
-    inputs, targets = history[:, :-1] - history[:, 1:], np.nan_to_num(steps)[:, :, None]
+    inputs, targets = history[:, :-1] - history[:, 1:], np.nan_to_num(differences)[:, :, None]
     sizes = np.linalg.norm(inputs, axis=1, keepdims=True)
     sizes[sizes == 0] = 1.0
     inputs = inputs / sizes
     crossed = inputs.transpose(0, 2, 1)
     inverse = np.linalg.inv(crossed @ inputs + 1e-3 * np.eye(inputs.shape[2]))
     effects = inverse @ crossed @ targets
-    spare = np.sum(~np.isnan(steps), axis=1) - inputs.any(axis=1).sum(axis=1)
+    spare = np.sum(~np.isnan(differences), axis=1) - inputs.any(axis=1).sum(axis=1)
     noise = np.sum((targets - inputs @ effects) ** 2, axis=(1, 2)) / np.maximum(spare, 1)
     doubt = (noise[:, None] * np.einsum("sii->si", inverse))[:, :, None]
     # An effect within two standard errors of none counts for less than half.
     effects *= (spare > 2)[:, None, None] * effects**2 / (effects**2 + 4 * doubt + 1e-300)
     future = panel.future_regressors
     changes = history[:, :0] if future is None else future[:, :h] - history[:, :1]
-    return steps - (inputs @ effects)[:, :, 0], (changes / sizes @ effects)[:, :, 0]
+    return differences - (inputs @ effects)[:, :, 0], (changes / sizes @ effects)[:, :, 0]

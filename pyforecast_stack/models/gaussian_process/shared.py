@@ -10,19 +10,20 @@ from pyforecast_stack.core.trees import State
 from pyforecast_stack.models.gaussian_process.forms import Forms
 from pyforecast_stack.models.gaussian_process.posterior import log_likelihoods
 
+# The mean of fewer series shows a season little better than each of them does.
 _FEWEST_SERIES = 10
 # An average of many series has heavy tails, and would trust its best form too much.
 _TEMPER = 0.3
 
 
-def learn_shared(steps: FloatArray, ends: IntArray, forms: Forms, ahead: int) -> State | None:
-    """The mean step of the series that end together, and its seasonal part to `ahead` steps on."""
+def learn_shared(differences: FloatArray, ends: IntArray, forms: Forms, ahead: int) -> State | None:
+    """The mean difference of the series that end together, and its seasonal part to `ahead` steps on."""
     from scipy.linalg import solve_toeplitz
 
     end = int(np.median(ends))
-    scaled, units = _standardised(steps)
+    scaled, units = _standardised(differences)
     together = (ends == end) & (units[:, 0] > 0)
-    if together.sum() < max(_FEWEST_SERIES, len(steps) / 2):
+    if together.sum() < max(_FEWEST_SERIES, len(differences) / 2):
         return None
     scaled = scaled[together]
     mean = average(np.clip(scaled, -4, 4), axis=0)
@@ -51,15 +52,15 @@ def learn_shared(steps: FloatArray, ends: IntArray, forms: Forms, ahead: int) ->
     }
 
 
-def shared_steps(
-    shared: State, steps: FloatArray, ends: IntArray, period: float, h: int
+def shared_differences(
+    shared: State, differences: FloatArray, ends: IntArray, period: float, h: int
 ) -> FloatArray:
     """Each series' part of the shared season, newest first: `h` steps ahead, then its history.
 
     A series that ends earlier gets none, since the season was learned from after its origin.
     """
-    back = (shared["end"] - ends)[:, None] + np.arange(-h, steps.shape[1])
-    scaled, units = _standardised(steps)
+    back = (shared["end"] - ends)[:, None] + np.arange(-h, differences.shape[1])
+    scaled, units = _standardised(differences)
     mean = _at(shared["mean"], back[:, h:])
     loadings, precisions = _loadings(scaled, mean)
     trust = shared["variance"] * precisions / (1 + shared["variance"] * precisions)
@@ -69,15 +70,15 @@ def shared_steps(
     return np.where((ends >= shared["end"])[:, None], units * loadings[:, None] * season, 0.0)
 
 
-def _standardised(steps: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The steps less their drift, in units of a robust deviation; and those units."""
-    centred = steps - average(steps)[:, None]
+def _standardised(differences: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The differences less their drift, in units of a robust deviation; and those units."""
+    centred = differences - average(differences)[:, None]
     units = np.sqrt(np.pi / 2) * np.nan_to_num(average(np.abs(centred)))[:, None]
     return ratio(centred, units), units
 
 
 def _loadings(scaled: FloatArray, mean: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each series' slope on the mean step, and that slope's precision."""
+    """Each series' slope on the mean difference, and that slope's precision."""
     precisions = np.sum(~np.isnan(scaled) * mean**2, axis=1)
     return ratio(np.nansum(scaled * mean, axis=1), precisions), precisions
 
