@@ -41,6 +41,8 @@ from .models.baselines import Naive as Naive  # model: naive
 from .models.baselines import SeasonalNaive as SeasonalNaive  # model: snaive
 from .models.baselines import Theta as Theta  # model: theta
 from .models.boosted import LightGBM as LightGBM  # model: lightgbm
+from .models.boosted_trees import BoostedTrees as BoostedTrees  # model: boosted_trees
+from .models.counts import Counts as Counts  # model: counts
 from .models.custom import PythonFunction as PythonFunction
 from .models.custom import RFunction as RFunction
 from .models.custom import StatsForecastModel as StatsForecastModel
@@ -53,19 +55,28 @@ from .models.lags import LagRegression as LagRegression  # model: regression
 from .models.lesst import LESST as LESST  # model: lesst
 from .models.networks.lstm import LSTM as LSTM  # model: lstm
 from .models.networks.mlp import MLP as MLP  # model: mlp
+from .models.networks.quantile import QuantileNetwork as QuantileNetwork  # model: quantile_network
+from .models.outside import PanelFunction as PanelFunction
 from .models.simple import Croston as Croston  # model: croston
 from .models.simple import Naive2 as Naive2  # model: naive2
 from .models.simple import SeasonalAverage as SeasonalAverage  # model: seasonal_average
+from .models.smooth import ADAM as ADAM  # model: adam
+from .models.smooth import CES as CES  # model: ces
+from .models.smooth import ES as ES  # model: es
 from .presets.auto import Auto as Auto  # model: auto
 from .presets.papers import Demand as Demand  # model: demand
 from .presets.papers import OriginalFFORMA as OriginalFFORMA  # model: fforma
 from .presets.papers import Weekly as Weekly  # model: weekly
+from .report.explanation_plots import plot_components as plot_components
+from .report.explanation_plots import plot_effects as plot_effects
 from .report.fets_plots import plot_coverage as plot_coverage
 from .report.fets_plots import plot_importance as plot_importance
 from .report.forecast_plots import plot_forecast as plot_forecast
 from .report.forecast_plots import plot_members as plot_members
+from .report.forecast_plots import plot_plans as plot_plans
 from .report.forecast_plots import plot_weights as plot_weights
 from .report.score_plots import plot_error_boxes as plot_error_boxes
+from .report.score_plots import plot_errors_by_level as plot_errors_by_level
 from .report.score_plots import plot_errors_by_step as plot_errors_by_step
 from .report.score_plots import plot_ranks as plot_ranks
 from .stacking.averages import Mean as Mean  # combiner: mean
@@ -76,6 +87,7 @@ from .stacking.combiner import Validation as Validation
 from .stacking.fforma import FFORMA as FFORMA  # combiner: fforma
 from .stacking.greedy import Greedy as Greedy  # combiner: greedy
 from .stacking.lasso import Lasso as Lasso  # combiner: lasso
+from .stacking.pinball import Pinball as Pinball  # combiner: pinball
 from .stacking.pretrained import Pretrained as Pretrained
 from .stacking.ranked import Best as Best  # combiner: best
 from .stacking.ranked import InverseError as InverseError  # combiner: inverse

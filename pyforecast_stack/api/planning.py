@@ -71,7 +71,7 @@ def train_combiner(
                 raise InputError(
                     f"No {dataset.frequency} series can spare {steps} steps. Lower `h=`."
                 )
-            parts.append(stack.validate(windows, steps, run)[0])
+            parts.append(stack.validate(dataset.panel, windows, run).rows)
         warn_about(run.notes, dataset)
     if not isinstance(stack, Stack) or len({part.members for part in parts}) > 1:
         raise InputError("The stack must have the same members on every panel. Name them yourself.")

@@ -7,7 +7,9 @@ from typing import Any
 from pyforecast_stack.core.limits import MAX_HORIZON
 
 #: By the name of a model's field, or of a key in what it learned. Each is far above real use.
-_STEPS = dict.fromkeys(("h", "lags", "window", "recent", "ahead", "pairs"), MAX_HORIZON)
+_STEPS = dict.fromkeys(
+    ("h", "lags", "window", "recent", "ahead", "pairs", "length", "lag"), MAX_HORIZON
+)
 _STEPS |= dict.fromkeys(("periods", "season_length", "cycles"), 1_000_000)
 _COUNTS = dict.fromkeys(("n_seeds", "n_jobs", "num_threads", "nthread", "layers", "depth"), 1000)
 _COUNTS |= dict.fromkeys(("width", "cells", "n_windows"), 20_000)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,9 @@ from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.panel import Panel
 
 _BLOCK_VALUES = 2_000_000
+# Where series end on different dates, training stops at the earliest of these quantiles of their
+# origins that leaves it this share of the values.
+_CUTOFF_QUANTILES, _KEPT_SHARE = (0.0, 0.1, 0.25, 0.5), 0.8
 
 
 class Window(NamedTuple):
@@ -30,11 +35,16 @@ def least_history(h: int) -> int:
 
 
 def validation_windows(
-    panel: Panel, h: int, n_windows: int, step: int | None = None, least: int | None = None
+    panel: Panel,
+    h: int,
+    n_windows: int,
+    step: int | None = None,
+    least: int | None = None,
+    skip: int = 0,
 ) -> list[Window]:
-    """Up to `n_windows` windows of `h` values, `step` apart, the latest first."""
+    """Up to `n_windows` windows of `h` values, `step` apart, the latest first, after `skip`."""
     windows = []
-    for number in range(n_windows):
+    for number in range(skip, skip + n_windows):
         held_out = h + number * (step or h)
         if held_out >= panel.lengths.max():
             break
@@ -45,6 +55,37 @@ def validation_windows(
             chosen = panel if len(indices) == len(panel) else panel.take(indices)
             windows.append(Window(indices, *chosen.split(held_out, h)))
     return windows
+
+
+def before_origins(window: Window) -> tuple[Window, Panel]:
+    """A window, and a history to train for it that holds nothing from after any of its origins.
+
+    Dated series that end later would show a global model the shocks of the others' window. So
+    all are cut at one date, and the few whose origin is before it leave the window.
+    """
+    indices, history, actuals = window
+    ends = history.ends
+    if not np.ptp(ends) or not history.clock or history.clock.wall_times(ends[:1]) is None:
+        return window, history
+    for cutoff in np.quantile(ends, _CUTOFF_QUANTILES, method="lower"):
+        lengths = np.clip(cutoff - history.starts, 0, history.lengths)
+        if lengths.sum() >= _KEPT_SHARE * len(history.values):
+            break
+    begun, later = np.flatnonzero(lengths), np.flatnonzero(ends >= cutoff)
+    window = Window(indices[later], history.take(later), actuals[later])
+    return window, history.heads(begun, lengths[begun])
+
+
+def end_to_end(panels: Sequence[Panel]) -> Panel:
+    """Cuts of one panel as a single panel, in which series repeat."""
+    names = ("values", "starts", "numbers", "regressors", "future_regressors", "covariates")
+    parts = {
+        name: np.concatenate([getattr(panel, name) for panel in panels])
+        for name in names
+        if getattr(panels[0], name) is not None
+    }
+    lengths = np.concatenate([[0], *(panel.lengths for panel in panels)])
+    return replace(panels[0], offsets=np.cumsum(lengths), **parts)
 
 
 def sample_series(panel: Panel, size: int) -> Panel:

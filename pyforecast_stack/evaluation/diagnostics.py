@@ -22,6 +22,7 @@ _PHRASES = {
     "crash": "fell back after a worker died",
     "fallback": "fell back after a failed fit",
     "gap": "had gaps filled",
+    "odd last value": "end on an odd value",
     "r_warning": "drew a warning from R",
     "refit": "had to be fitted again",
     "replaced": "had their history replaced by far less",

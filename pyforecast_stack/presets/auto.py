@@ -2,20 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import count
 from numbers import Real
 from typing import ClassVar
 
 import numpy as np
 
+from pyforecast_stack import rbridge
+from pyforecast_stack.core.calendar_terms import step_in_days
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Model
 from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.parameters import ADDED
+from pyforecast_stack.core.windows import validation_windows
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.presets.budget import has_room, within_time
-from pyforecast_stack.presets.pool import combiner_for, pick_pool
+from pyforecast_stack.presets.budget import has_room, has_room_to_prepare, within_time
+from pyforecast_stack.presets.pool import Entry, combiner_for, pick_pool
 from pyforecast_stack.presets.trial import costly_members, earning_weight
+from pyforecast_stack.stacking.members import Pool
 from pyforecast_stack.stacking.stack import Stack
+
+# Validation holds out at most this share of the history, in windows that share a step with at most
+# this many others. Its cost is capped by the windows, their rows, and their histories' values.
+_HELD_OUT, _OVERLAP = 0.25, 4
+_MOST_WINDOWS, _ROWS, _VALUES = 60, 2000, 3_000_000
+# Applying a local model's parameters costs this share of a fit.
+_APPLYING = 0.15
+_told_of_r = count()
 
 
 @dataclass(frozen=True)
@@ -29,24 +43,35 @@ class Auto(Model):
     time_limit : float, optional
         Seconds for the whole call. Members are left out and training is cut short to fit, so the
         forecasts then depend on the machine's speed.
+    outliers : {"discount", "keep"}
+        Whether typing errors, stock-outs and the like are replaced by expected values.
     """
 
     name: ClassVar[str] = "auto"
 
     time_limit: float | None = None
+    outliers: str = field(default="discount", kw_only=True, metadata=ADDED)
 
     def check(self) -> None:
+        self.check_choice("outliers", "keep", "discount")
         limit = self.time_limit
         if limit is not None and not (isinstance(limit, Real) and limit > 0):
             raise InputError(f"`time_limit=` is {limit!r}. Pass a positive number of seconds.")
 
     def resolve(self, panel: Panel, h: int, run: Run) -> Model:
-        pool, n_windows = pick_pool(panel, h), _count_windows(panel, h)
-        limit, fits = self.time_limit, n_windows + 1
+        limit = self.time_limit
         if limit is not None:
             run.deadline = min(run.deadline, run.started + limit)
+        # Preparing the series costs more than a very short limit leaves.
+        prepares = limit is None or has_room_to_prepare(panel, limit, run)
+        discounts = prepares and self.outliers == "discount"
+        seen = Pool((), discounts=discounts).cleaned(panel)
+        pool, (n_windows, step) = self._installed(pick_pool(seen, h), panel, run), _windows(seen, h)
+        fits = 2 + _APPLYING * (n_windows - 1)
         if limit is None or has_room(pool, panel, fits, limit, run):
-            kept = earning_weight(pool, panel, h, fits, run)
+            kept, like = pool, Pool((), prepares, discounts)
+            for window in validation_windows(panel, h, 1, step, skip=n_windows - 1):
+                kept = earning_weight(pool, panel, fits, window, like, run)
             reason = "on a sample, it added too little for its cost"
         else:
             # A member is worth more than a further window.
@@ -57,11 +82,35 @@ class Auto(Model):
         for label in (entry.model.label for entry in pool):
             if label not in members:
                 run.note(self.label, panel, None, "chosen", f"Left out {label}: {reason}.")
-        combiner = combiner_for(kept, panel)
-        return Stack([*members.values()], combiner, n_windows, screen=True, alias=self.label)
+        return Stack(
+            [*members.values()],
+            combiner_for(kept, seen),
+            n_windows,
+            step,
+            screen=True,
+            refit=False,
+            adjust=prepares,
+            outliers="discount" if discounts else "keep",
+            alias=self.label,
+        )
+
+    def _installed(self, pool: list[Entry], panel: Panel, run: Run) -> list[Entry]:
+        """Without R's models where there is no R, which the first call of a program is told."""
+        missing = [entry for entry in pool if entry.model.r_packages and not rbridge.available()]
+        if missing:
+            names = ", ".join(entry.model.label for entry in missing)
+            message = f"With R, it would also combine {names}. {rbridge.why_unavailable()}"
+            run.note(self.label, panel, None, "chosen" if next(_told_of_r) else "no R", message)
+        return [entry for entry in pool if entry not in missing]
 
 
-def _count_windows(panel: Panel, h: int) -> int:
-    """Few series need more windows to weigh members by, while most of the history stays."""
-    wanted = 3 if len(panel) < 50 else 2 if len(panel) < 2000 else 1
-    return int(np.clip(np.median(panel.lengths) // (4 * h), 1, wanted))
+def _windows(panel: Panel, h: int) -> tuple[int, int]:
+    """How many validation windows the history supports at a small cost, and their distance."""
+    length = int(np.median(panel.lengths))
+    affordable = min(_ROWS // len(panel), _VALUES // len(panel.values), _MOST_WINDOWS)
+    wanted = max(affordable, 2 if len(panel) < _ROWS else 1)
+    room = max(int(_HELD_OUT * length) - h, 0)
+    step = int(np.clip(room // max(wanted - 1, 1), max(1, h // _OVERLAP), h))
+    if 0 < step_in_days(panel) < 1 and h >= (day := round(panel.periods[0])):
+        step = max(step // day, 1) * day
+    return min(wanted, 1 + room // step), step

@@ -13,9 +13,12 @@ from pyforecast_stack.core.windows import sample_series, validation_windows
 from pyforecast_stack.execution.fitting import forecast_all
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.models.boosted import LightGBM
+from pyforecast_stack.models.boosted_trees import BoostedTrees
+from pyforecast_stack.models.counts import Counts
 from pyforecast_stack.models.dhr import DHR
 from pyforecast_stack.models.gaussian_process.model import LEARNED_SERIES, Structural
 from pyforecast_stack.models.networks.mlp import MLP
+from pyforecast_stack.models.networks.quantile import QuantileNetwork
 from pyforecast_stack.models.simple import Naive2, SeasonalAverage
 from pyforecast_stack.presets.pool import Entry
 
@@ -30,21 +33,30 @@ _FEWEST_FORMS = 16
 _IMPORT_SECONDS = 1.0
 _R_START_SECONDS = 3.0
 _LEAST_MLP_SECONDS = 5.0
-_LEAST_LIGHTGBM_SECONDS = 2.5
+_LEAST_TREE_SECONDS = 2.5
+_ROWS_A_SECOND = 15_000
 # What the stack itself spends on each value that it forecasts: combining, intervals and tables.
 _VALUE_SECONDS = 5e-6
 _TRIVIAL_SECONDS = 5e-5
+# Discounting and adjusting each value, once to validate and once to forecast.
+_PREPARING_SECONDS = 6e-6
 # A member this cheap stays even when no time is left.
 _NEGLIGIBLE_SECONDS = 0.05
 
 
-def has_room(pool: list[Entry], panel: Panel, fits: int, limit: float, run: Run) -> bool:
+def has_room(pool: list[Entry], panel: Panel, fits: float, limit: float, run: Run) -> bool:
     """Whether the whole pool can safely forecast the panel `fits` times within the limit."""
     seconds = fits * sum(
         entry.seconds(panel) / (run.threads if isinstance(entry.model, LocalModel) else 1)
         for entry in pool
     )
     return _SAFETY * (seconds + _R_START_SECONDS) < _end(limit, run) - time.monotonic()
+
+
+def has_room_to_prepare(panel: Panel, limit: float, run: Run) -> bool:
+    """Whether finding odd values and effects takes under half of the limit."""
+    seconds = _IMPORT_SECONDS + _PREPARING_SECONDS * len(panel.values)
+    return seconds < (_end(limit, run) - time.monotonic()) / 2
 
 
 def within_time(pool: list[Entry], panel: Panel, h: int, limit: float, run: Run) -> list[Entry]:
@@ -62,6 +74,9 @@ def within_time(pool: list[Entry], panel: Panel, h: int, limit: float, run: Run)
             model, cost = _cut_down(entry.model, panel, h, _STRUCTURAL_SHARE * room(), run)
             kept[model.label] = replace(entry, model=model)
             end -= cost
+        elif isinstance(entry.model, Counts) and 2 * entry.seconds(panel) < room():
+            kept[entry.model.label] = entry
+            end -= 2 * entry.seconds(panel)
     reserved = _LEARNERS_SHARE * room()
     if not _share_out(pool, panel, reserved / 2, run):
         reserved = 0.0
@@ -123,7 +138,7 @@ def _local_seconds(entry: Entry, panel: Panel, h: int, room: float, run: Run) ->
 
 
 def _share_out(pool: list[Entry], panel: Panel, seconds: float, run: Run) -> list[Entry]:
-    """The network and the trees, if they can train usefully when each round has `seconds`."""
+    """The networks and the trees, if they can train usefully when each round has `seconds`."""
     kept = []
     for entry in reversed(pool):
         model = entry.model
@@ -133,10 +148,20 @@ def _share_out(pool: list[Entry], panel: Panel, seconds: float, run: Run) -> lis
             limited = replace(model, n_seeds=seeds, max_seconds=round(own - 1, 1))
             kept.append(replace(entry, model=limited))
             seconds -= own + forecasting
-        elif isinstance(model, LightGBM):
+        elif (
+            isinstance(model, QuantileNetwork)
+            and (own := 0.55 * seconds - forecasting) >= _LEAST_TREE_SECONDS
+        ):
+            rows = int(min(model.max_rows, _ROWS_A_SECOND * own))
+            seeds = min(model.n_seeds, run.threads)
+            network = replace(model, n_seeds=seeds, max_rows=rows, max_seconds=round(own - 1, 1))
+            kept.append(replace(entry, model=network))
+            seconds -= own + forecasting
+        elif isinstance(model, LightGBM | BoostedTrees):
             own = seconds - forecasting / run.threads
-            if own >= _LEAST_LIGHTGBM_SECONDS:
-                rows = int(min(model.max_rows, 15_000 * own))
+            if own >= _LEAST_TREE_SECONDS:
+                rows = int(min(model.max_rows, _ROWS_A_SECOND * own))
                 trees = replace(model, max_rows=rows, max_seconds=round(own - 1, 1))
                 kept.append(replace(entry, model=trees))
+                seconds = 0.0
     return kept

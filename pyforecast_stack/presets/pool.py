@@ -6,19 +6,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyforecast_stack.core.calendar_terms import step_in_days
 from pyforecast_stack.core.model import Model
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.models.arima import ARIMA
 from pyforecast_stack.models.baselines import ETS, STLM, TBATS
 from pyforecast_stack.models.boosted import LightGBM
+from pyforecast_stack.models.boosted_trees import BoostedTrees
+from pyforecast_stack.models.counts import Counts
 from pyforecast_stack.models.dhr import DHR
 from pyforecast_stack.models.gaussian_process import Structural
 from pyforecast_stack.models.lags import LagRegression
 from pyforecast_stack.models.lesst import LESST
 from pyforecast_stack.models.networks.mlp import MLP
-from pyforecast_stack.models.simple import Croston, SeasonalAverage
+from pyforecast_stack.models.networks.quantile import QuantileNetwork
+from pyforecast_stack.models.simple import SeasonalAverage
 from pyforecast_stack.presets.papers import longest_usable_period, safe_theta
-from pyforecast_stack.stacking.greedy import Greedy
+from pyforecast_stack.stacking.candidates import kinds_of_demand
+from pyforecast_stack.stacking.pinball import Pinball
 
 # With fewer horizons of data than this in all, a network or trees have too little to learn from.
 _GLOBAL_HORIZONS = 150
@@ -26,7 +31,8 @@ _LONGEST_MLP_HORIZON = 400
 _LONGEST_LESST_HORIZON = 60
 _FEWEST_LESST_SERIES = 100
 _LONGEST_STRUCTURAL_PERIOD = 375
-_WEEKS_IN_A_YEAR = 365.25 / 7
+# The values from which the trees, and the quantile network, beat Theta on earlier windows.
+_TREE_VALUES, _NETWORK_VALUES = 600, 3000
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,8 @@ class Entry:
     series_seconds: float = 0.0
     value_seconds: float = 0.0
     training_seconds: float = 0.0
+    #: Its prior weight for small counts and intermittent series.
+    count_prior: float = 0.0
 
     def seconds(self, panel: Panel) -> float:
         """A guess at the CPU time of forecasting the panel once. It is never timed."""
@@ -48,42 +56,41 @@ class Entry:
 
 def pick_pool(panel: Panel, h: int) -> list[Entry]:
     """The members, local ones first and the most useful for their cost before the rest."""
-    sub_daily = _is_sub_daily(panel)
+    sub_daily, counts = _is_sub_daily(panel), kinds_of_demand(panel)[:, 1]
+    rows = _row_learners(panel, h)
+    for_counts = [Entry(Counts(), 0.0, 1e-4, 3e-6, 0.5, count_prior=3.0)] if counts.any() else []
+    if counts.all():
+        return [*for_counts, *(entry for entry in rows if entry.count_prior)]
     local = _sub_daily_members(panel) if sub_daily else _r_members(panel)
-    if np.mean(panel.values == 0) > 0.3:
-        local.append(Entry(SeasonalAverage(cycles=12, alias="long_average")))
-        if panel.never_negative.all():
-            local.append(Entry(Croston()))
-    if _is_intermittent(panel):
-        return [*local, Entry(Structural(powers=(1.0,)), 2.5, 3e-4, 2e-6, 1.0)]
-    learners = _learners(panel, h, sub_daily)
-    if learners:
+    learners = [] if _has_regressors(panel) else _learners(panel, h, sub_daily)
+    if learners := learners + rows:
         local = [replace(entry, prior=0.7 * entry.prior) for entry in local]
     if sub_daily and (learners or longest_usable_period(panel) > _LONGEST_STRUCTURAL_PERIOD):
-        return local + learners
+        return local + for_counts + learners
     prior = 2.5 if len(panel) < 10 else 4.0 if _has_few_shocks(panel) else 3.0
-    return [*local, *_structural_members(panel, 1.0 if sub_daily else prior), *learners]
+    return [*local, _structural(panel, 1.0 if sub_daily else prior), *for_counts, *learners]
 
 
-def combiner_for(pool: list[Entry], panel: Panel) -> Greedy:
-    return Greedy(
-        {entry.model.label: round(entry.prior, 2) for entry in pool},
-        trust=0.15 if _has_few_shocks(panel) else 0.3,
-        loss="rmse" if _is_intermittent(panel) else "owa",
+def combiner_for(pool: list[Entry], panel: Panel) -> Pinball:
+    priors = [
+        {entry.model.label: round(getattr(entry, name), 2) for entry in pool}
+        for name in ("prior", "count_prior")
+    ]
+    counted = any(isinstance(entry.model, Counts) for entry in pool)
+    return Pinball(
+        priors[0] if any(priors[0].values()) else None,
+        priors[1] if counted else None,
+        trust=0.1 if _has_few_shocks(panel) else 0.25,
         trim=0.2,
     )
 
 
+def _has_regressors(panel: Panel) -> bool:
+    return panel.regressors is not None or panel.context.events is not None
+
+
 def _is_sub_daily(panel: Panel) -> bool:
     return len(panel.periods) > 1 and panel.periods[0] > 7 and longest_usable_period(panel) > 24
-
-
-def _is_intermittent(panel: Panel) -> bool:
-    """Whether the median is zero, so that logarithms and absolute errors would forecast no demand.
-
-    Within a day, zeros are more often the night than chance.
-    """
-    return bool(np.mean(panel.values == 0) > 0.5) and not _is_sub_daily(panel)
 
 
 def _has_few_shocks(panel: Panel) -> bool:
@@ -92,26 +99,11 @@ def _has_few_shocks(panel: Panel) -> bool:
     return bool(together > 0.8 and np.median(panel.lengths) < 250)
 
 
-def _structural_members(panel: Panel, prior: float) -> list[Entry]:
-    period = panel.periods[0]
-    if _is_daily(panel) and np.median(panel.lengths) >= 1.5 * _WEEKS_IN_A_YEAR * period:
-        yearly = Structural(season_length=(period, _WEEKS_IN_A_YEAR * period), alias="yearly")
-        return [
-            Entry(Structural(), 0.6 * prior, 1.5e-3, 0, 1.0),
-            Entry(yearly, 0.6 * prior, 0.04, 0, 6.0),
-        ]
+def _structural(panel: Panel, prior: float) -> Entry:
     if 24 < panel.periods[-1] < 60 and len(panel) <= 2000:
         # A long season has more shapes to tell apart.
-        return [Entry(Structural(1024), prior, 3e-3, 1.5e-5, 3.0)]
-    return [Entry(Structural(), prior, 6e-4, 7e-6, 1.0)]
-
-
-def _is_daily(panel: Panel) -> bool:
-    """Whether the only period is a week of days, some of which may be closed."""
-    period = round(panel.periods[0])
-    times = panel.clock.wall_times(panel.ends[0] + np.array([0, period])) if panel.clock else None
-    weekly = times is not None and times[1] - times[0] == np.timedelta64(7, "D")
-    return bool(weekly and len(panel.periods) == 1 and 1 < period <= 7)
+        return Entry(Structural(1024), prior, 3e-3, 1.5e-5, 3.0)
+    return Entry(Structural(), prior, 6e-4, 7e-6, 1.0)
 
 
 def _r_members(panel: Panel) -> list[Entry]:
@@ -157,4 +149,17 @@ def _learners(panel: Panel, h: int, sub_daily: bool) -> list[Entry]:
         members.append(Entry(MLP(n_seeds=seeds), network, 1e-4, 0, training))
     if h <= _LONGEST_LESST_HORIZON and len(panel) >= _FEWEST_LESST_SERIES:
         members.append(Entry(LESST(), 1.0, 4e-4, 1e-5, 30.0))
+    return members
+
+
+def _row_learners(panel: Panel, h: int) -> list[Entry]:
+    """The models that learn how regressors and the calendar act together."""
+    values = len(panel.values)
+    informed = _has_regressors(panel) or 0 < step_in_days(panel) <= 1
+    if not informed or values < max(_TREE_VALUES, 10 * h):
+        return []
+    plenty = float(np.clip(np.log10(values / _NETWORK_VALUES), 0, 1))
+    members = [Entry(BoostedTrees(adjust=False), 1 + plenty, 2e-5 * h, 0, 2 + 6 * plenty)]
+    if values >= _NETWORK_VALUES:
+        members.append(Entry(QuantileNetwork(), 1 + 3 * plenty, 3e-5 * h, 0, 3 + 10 * plenty, 2.0))
     return members

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from pyforecast_stack.core.arrays import FloatArray, IntArray
-from pyforecast_stack.core.distribution import MEDIAN, SHARES, Distribution, level_shares
+from pyforecast_stack.core.arrays import BoolArray, FloatArray
+from pyforecast_stack.core.distribution import Distribution, level_shares
 from pyforecast_stack.core.metrics import average, coverage, ratio
 from pyforecast_stack.core.model import Forecasts, LocalModel, Model, Request
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
-from pyforecast_stack.core.windows import Window, validation_windows
+from pyforecast_stack.core.windows import Window, before_origins, validation_windows
+from pyforecast_stack.execution import fitting
 from pyforecast_stack.execution.fallback import fallback_panel
-from pyforecast_stack.execution.fitting import forecast_all
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.stacking import intervals
-from pyforecast_stack.stacking.candidates import floor_at_zero, gather, join_windows
+from pyforecast_stack.stacking.calibration import calibrate, calibrated
+from pyforecast_stack.stacking.candidates import floor_at_zero, gather, join_windows, joined
 from pyforecast_stack.stacking.combiner import Validation
-from pyforecast_stack.stacking.hints import Hints, hints_of
+from pyforecast_stack.stacking.error_scales import Expected, expected_errors
+from pyforecast_stack.stacking.odd_values import discounted
 from pyforecast_stack.stacking.stack import Stack
 
 CHECKED_LEVELS = (80.0, 95.0)
@@ -28,6 +29,9 @@ _FOLDS = 4
 # A model without windows of its own gets enough of them for about this many rows.
 _WANTED_ROWS = 50
 _MOST_WINDOWS = 3
+
+#: Series as a model saw them, with its forecasts of them.
+Made = list[tuple[Panel, Forecasts]]
 
 
 def is_validated(model: Model) -> bool:
@@ -38,8 +42,10 @@ def is_validated(model: Model) -> bool:
 def assess(model: Model, panel: Panel, h: int, run: Run) -> State:
     """What its validation windows show.
 
-    That is the ``"calibration"`` of its intervals, their ``"coverage"`` at `CHECKED_LEVELS`, its
-    ``"leaderboard"``, and the ``"mase"`` of each series.
+    That is the ``"calibration"`` of its quantiles, their ``"coverage"`` at `CHECKED_LEVELS`, its
+    ``"leaderboard"``, and the ``"mase"`` of each series. For each of ``"series"`` and
+    ``"windows"``, a row of ``"errors"`` has those of the point forecast, and a row of ``"scores"``
+    the normal scores of the actuals.
     """
     if isinstance(model, Stack) and (is_validated(model) or model.n_windows):
         windows = model.windows(panel, h)
@@ -47,30 +53,39 @@ def assess(model: Model, panel: Panel, h: int, run: Run) -> State:
         windows = validation_windows(panel, h, min(_MOST_WINDOWS, -(-_WANTED_ROWS // len(panel))))
     if not windows:
         return {"calibration": {}, "coverage": None, "leaderboard": None, "mase": None}
-    if isinstance(model, Stack):
-        validation, members = model.validate(windows, h, run)
-        combined = _cross_fit(model, validation, run)
-        found = [
-            Forecasts(floor_at_zero(combined[validation.windows == number], history), members=own)
-            for number, ((_, history, _), own) in enumerate(zip(windows, members, strict=True))
-        ]
+    windows, made = _forecast(model, panel, windows, run)
+    scored = _beside_members(model.label, windows, made, run)
+    each = [expected_errors(seen, found, _knows_counts(model)) for seen, found in made]
+    expected = Expected(*map(np.concatenate, zip(*each, strict=True)))  # type: ignore[arg-type]
+    errors, overlap = scored.actuals - expected.median, len(windows) / scored.separate_windows
+    calibration = calibrate(expected, errors, scored.windows, overlap)
+
+    own = joined([found.distribution for _, found in made], [len(seen) for seen, _ in made])
+    if own is None or not _keeps_own(model):
+        own, ends = calibrated(calibration, expected), np.empty((*errors.shape, 4))
+        # Coverage is that of intervals which the other half of the rows calibrate.
+        first = run.random("halves").permutation(len(errors)) % 2 == 0
+        for half in (first, ~first):
+            other = calibrate(expected.take(~half), errors[~half], scored.windows[~half], overlap)
+            ends[half] = calibrated(other, expected.take(half)).quantile(
+                level_shares(CHECKED_LEVELS)
+            )
     else:
-        histories = [window.history for window in windows]
-        own = isinstance(model, LocalModel) and model.free_levels
-        request = Request(h, CHECKED_LEVELS if own else ())
-        found = [one for (one,) in forecast_all([model], histories, request, run)]
-    pairs = list(zip(windows, found, strict=True))
-    errors = np.concatenate([window.actuals - one.mean for window, one in pairs])
-    each = [hints_of(window.history, one) for window, one in pairs]
-    hints = Hints(*map(np.concatenate, zip(*each, strict=True)))
-    scored = _beside_members(model.label, pairs, run)
-    mase = scored.errors("mase")[:, -2]
-    series = np.concatenate([window.indices for window in windows])
+        ends = own.quantile(level_shares(CHECKED_LEVELS))
+    ends[expected.fixed] = np.round(ends[expected.fixed])
+    series, mase = np.concatenate([one.indices for one in windows]), scored.errors("mase")[:, -2]
     return {
-        "calibration": intervals.calibrate(hints, errors, scored.windows),
-        "coverage": _coverage(pairs, hints, errors, scored.windows, run),
+        "calibration": calibration,
+        "coverage": [
+            float(average(coverage(scored.actuals, ends[..., 1 - place], ends[..., 2 + place])))
+            for place in range(len(CHECKED_LEVELS))
+        ],
         "leaderboard": _leaderboard(scored),
         "mase": ratio(np.bincount(series, mase, len(panel)), np.bincount(series, None, len(panel))),
+        "series": series,
+        "windows": scored.windows,
+        "errors": scored.actuals - scored.forecasts[:, :, -2],
+        "scores": own.score_of(scored.actuals).astype(np.float32),
     }
 
 
@@ -84,75 +99,114 @@ def with_distribution(
         return forecasts
     # A few series without a distribution are not worth a backtest of them all.
     learned = assessment()["calibration"] if missing.mean() > 0.5 else {}
-    levels = tuple(200 * SHARES[MEDIAN + 1 :] - 100)
-    below, above = intervals.bounds(learned, panel, forecasts, levels)
-    made = Distribution(Distribution.from_intervals(forecasts.mean, below, above, levels).knots)
+    seen = model.pool.cleaned(panel) if isinstance(model, Stack) else panel
+    made = calibrated(learned, expected_errors(seen, forecasts, _knows_counts(model)))
+    if isinstance(model, Stack) and model.outliers == "discount":
+        made = discounted(panel).cover(made)
     if own is not None:
         knots = np.where(missing[:, None, None], made.quantile(own.shares), own.knots)
         made = Distribution(knots, own.shares)
+    elif _knows_counts(model):
+        # Where the point is not the median it is the mean, which the knots of rare demand miss.
+        given = forecasts.distribution
+        apart = given is not None and (forecasts.mean != given.median).any(axis=1)
+        floored = Distribution(floor_at_zero(made.knots, seen))
+        made = replace(
+            made, expected=np.where(np.reshape(apart, (-1, 1)), forecasts.mean, floored.mean)
+        )
     return replace(forecasts, distribution=made)
 
 
 def _keeps_own(model: Model) -> bool:
-    return model.name not in ("structural", "mlp")
+    return isinstance(model, LocalModel) or model.name in ("fets", "counts")
 
 
-def _cross_fit(stack: Stack, validation: Validation, run: Run) -> FloatArray:
-    """The stack's forecast of each row, from a combiner that did not see that row."""
-    combined = stack.combine(None, validation)
-    if not stack.combiner.learns:
-        return combined
-    folds = validation.windows
-    if not folds.any():
-        folds = run.random("folds").permutation(len(validation))
-    folds = folds % _FOLDS
-    for fold in np.unique(folds) if folds.any() else ():
-        held = folds == fold
-        learned = stack.combiner.learn(validation.take(~held), run)
-        combined[held] = stack.combine(learned, validation.take(held))
-    return combined
+def _knows_counts(model: Model) -> bool:
+    return isinstance(model, Stack) and any(one.name == "counts" for one in model.members)
 
 
-def _coverage(
-    pairs: list[tuple[Window, Forecasts]],
-    hints: Hints,
-    errors: FloatArray,
-    windows: IntArray,
-    run: Run,
-) -> list[float]:
-    """Of the model's own intervals, or of those that the other half of the rows calibrate."""
-    below, above = np.empty((2, *errors.shape, len(CHECKED_LEVELS)))
-    own = [
-        (one.mean[:, :, None] - ends[:, :, 1::-1], ends[:, :, 2:] - one.mean[:, :, None])
-        for _, one in pairs
-        if one.distribution is not None
-        for ends in [one.distribution.quantile(level_shares(CHECKED_LEVELS))]
+def _forecast(
+    model: Model, panel: Panel, windows: list[Window], run: Run
+) -> tuple[list[Window], Made]:
+    """The model's forecasts of the windows, none of which it has learned from."""
+    if isinstance(model, Stack):
+        rows, windows, batches = model.validate(panel, windows, run)
+        point, distribution = _cross_fit(model, rows, run)
+        edges = np.cumsum([0, *(len(batch.seen) for batch in batches)])
+        return windows, [
+            (
+                seen,
+                Forecasts(
+                    floor_at_zero(point[at], seen),
+                    distribution and distribution.take(at),
+                    members=members,
+                ),
+            )
+            for (seen, members), at in zip(batches, map(slice, edges, edges[1:]), strict=True)
+        ]
+    h, local = windows[0].actuals.shape[1], isinstance(model, LocalModel)
+    request = Request(
+        h, CHECKED_LEVELS if isinstance(model, LocalModel) and model.free_levels else ()
+    )
+    pairs = [(one, one.history) if local else before_origins(one) for one in windows]
+    jobs = [
+        fitting.Job(model, fitting.learn(model, history, h, run), window.history, request)
+        for window, history in pairs
     ]
-    if own:
-        below, above = map(np.concatenate, zip(*own, strict=True))
+    found = fitting.predict_all(jobs, run)
+    return [window for window, _ in pairs], [
+        (job.panel, one) for job, one in zip(jobs, found, strict=True)
+    ]
+
+
+def _cross_fit(stack: Stack, rows: Validation, run: Run) -> tuple[FloatArray, Distribution | None]:
+    """The stack's forecast of each row, from a combiner that saw none of that row's values."""
+    found = stack.combine(None, rows)
+    for held, others in _folds(rows, run) if stack.combiner.learns else ():
+        part = stack.combine(stack.combiner.learn(rows.take(others), run), rows.take(held))
+        found.mean[held] = part.mean
+        if found.distribution is not None and part.distribution is not None:
+            found.distribution.knots[held] = part.distribution.on(found.distribution.shares).knots
+    return found.mean, found.distribution
+
+
+def _folds(rows: Validation, run: Run) -> Iterator[tuple[BoolArray, BoolArray]]:
+    """Runs of windows, each with those that it does not overlap; or else groups of series."""
+    assert rows.origins is not None
+    runs, h = (
+        rows.windows * min(_FOLDS, rows.windows.max() + 1) // (rows.windows.max() + 1),
+        rows.actuals.shape[1],
+    )
+    by_time = [
+        (
+            held,
+            (rows.origins <= rows.origins[held].min() - h)
+            | (rows.origins >= rows.origins[held].max() + h),
+        )
+        for held in (runs == one for one in np.unique(runs))
+    ]
+    series = np.unique(rows.series, return_inverse=True)[1]
+    if series.any() and not all(others.any() for _, others in by_time):
+        groups = run.random("folds").permutation(series.max() + 1)[series] % _FOLDS
+        yield from ((groups == one, groups != one) for one in np.unique(groups))
     else:
-        first = run.random("halves").permutation(len(errors)) % 2 == 0
-        for half in (first, ~first):
-            learned = intervals.calibrate(hints.take(~half), errors[~half], windows[~half])
-            below[half], above[half] = intervals.reaches(learned, hints.take(half), CHECKED_LEVELS)
-    return [
-        float(average(coverage(errors, -below[:, :, place], above[:, :, place])))
-        for place in range(len(CHECKED_LEVELS))
-    ]
+        yield from (fold for fold in by_time if fold[1].any())
 
 
-def _beside_members(label: str, pairs: list[tuple[Window, Forecasts]], run: Run) -> Validation:
-    """The forecasts of its members, then its own, then those of seasonal naive."""
+def _beside_members(label: str, windows: list[Window], made: Made, run: Run) -> Validation:
+    """The point forecasts of its members, then its own, then those of seasonal naive."""
     candidates = []
-    for (_, history, actuals), found in pairs:
-        naive = fallback_panel(history, actuals.shape[1])
+    for seen, found in made:
         members = {
             f"{label}/{name}" if name == label else name: member.mean
             for name, member in found.members.items()
         }
+        naive = fallback_panel(seen, found.mean.shape[1])
         means = {**members, label: found.mean, "seasonal naive": naive}
-        candidates.append(gather(history, means, (), False, run))
-    return join_windows([window for window, _ in pairs], candidates)
+        candidates.append(
+            gather(seen, {name: Forecasts(one) for name, one in means.items()}, (), False, run)
+        )
+    return join_windows(windows, candidates)
 
 
 def _leaderboard(validation: Validation) -> State:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from pyforecast_stack.core import metrics
 from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
+from pyforecast_stack.core.distribution import MEDIAN, SHARES, Distribution
 from pyforecast_stack.core.model import Table
 from pyforecast_stack.core.parameters import Parameters
 from pyforecast_stack.core.trees import State
@@ -36,6 +37,8 @@ class Candidates:
         Shaped (rows, features), with the combiner's `feature_sets`; NaN where undefined.
     members, feature_names
         The names along those two axes.
+    distributions
+        Each member's own `Distribution`, or None. Empty if they were not kept.
     """
 
     forecasts: FloatArray
@@ -44,15 +47,17 @@ class Candidates:
     features: FloatArray
     members: tuple[str, ...]
     feature_names: tuple[str, ...]
+    distributions: tuple[Distribution | None, ...] = field(default=(), kw_only=True)
 
     def __len__(self) -> int:
         return len(self.forecasts)
 
     def take(self, rows: IntArray | BoolArray) -> Self:
         """The chosen rows."""
-        parts: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
+        parts: dict[str, Any] = {one.name: getattr(self, one.name) for one in fields(self)}
         chosen = {key: part[rows] for key, part in parts.items() if isinstance(part, np.ndarray)}
         parts.update(chosen)
+        parts["distributions"] = tuple(one and one.take(rows) for one in self.distributions)
         return replace(self, **parts)
 
 
@@ -66,10 +71,21 @@ class Validation(Candidates):
         Shaped (rows, h), with NaN for gaps. Every row has at least one value.
     windows
         Each row's window; 0 is the latest.
+    origins
+        How many steps before the end each row's window starts. None if windows never overlap.
     """
 
     actuals: FloatArray
     windows: IntArray
+    origins: IntArray | None = field(default=None, kw_only=True)
+
+    @property
+    def separate_windows(self) -> float:
+        """How many windows that do not overlap would cover the same steps."""
+        if self.origins is None:
+            return float(len(np.unique(self.windows)))
+        h = self.actuals.shape[1]
+        return 1 + float(np.minimum(np.diff(np.unique(self.origins)), h).sum()) / h
 
     def errors(self, loss: str, forecasts: FloatArray | None = None) -> FloatArray:
         """The loss of each row and member, or of other `forecasts` shaped (rows, h, any).
@@ -101,6 +117,8 @@ class Combiner(Parameters):
     """Turns members' forecasts into one. Subclasses write `weights`, or else `combine`."""
 
     name: ClassVar[str] = "combiner"
+    #: Whether it can combine from an empty state, when there is nothing to learn from.
+    has_prior: ClassVar[bool] = False
 
     @property
     def column(self) -> str:
@@ -119,7 +137,7 @@ class Combiner(Parameters):
 
     @property
     def feature_sets(self) -> tuple[str, ...]:
-        """The sets of features that it wants: those of `extract_features`, and "calendar"."""
+        """The sets of features that it wants: those of `extract_features`, "calendar" and "demand"."""
         return ()
 
     def learn(self, validation: Validation, run: Run) -> State:
@@ -135,6 +153,16 @@ class Combiner(Parameters):
         weights = np.atleast_2d(self.weights(state, candidates))
         return (candidates.forecasts * weights[:, None, :]).sum(axis=2)
 
+    def distribution(
+        self, state: State, candidates: Candidates, point: FloatArray
+    ) -> Distribution | None:
+        """The combined distribution before calibration, given what `combine` returned.
+
+        By default it has the mean of the members' spreads around that point.
+        """
+        spreads = mean_spreads(candidates, np.ones(len(candidates.members)))
+        return None if spreads is None else Distribution(point[..., None] + spreads)
+
     def explain(self, state: State, candidates: Candidates) -> dict[str, Table]:
         """Tables by name. A column called "series" holds row numbers of `candidates`."""
         if type(self).weights is Combiner.weights:
@@ -149,3 +177,22 @@ class Combiner(Parameters):
                 "weight": weights.ravel(),
             }
         }
+
+
+def mean_spreads(candidates: Candidates, weights: FloatArray) -> FloatArray | None:
+    """The weighted mean of how far the members' quantiles lie from their medians.
+
+    `weights` may have a row for each series. The result is NaN where no member has quantiles.
+    """
+    if not any(candidates.distributions):
+        return None
+    weights = np.broadcast_to(weights, (len(candidates), len(candidates.members)))
+    spreads = np.zeros((*candidates.forecasts.shape[:2], len(SHARES)))
+    total = np.zeros(len(candidates))
+    for own, weight in zip(candidates.distributions, weights.T, strict=True):
+        if own is not None:
+            known, knots = own.known, own.on(SHARES).knots
+            moves = np.where(known[:, None, None], knots - knots[..., MEDIAN, None], 0)
+            spreads += weight[:, None, None] * moves
+            total += weight * known
+    return metrics.ratio(spreads, total[:, None, None])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -16,6 +16,7 @@ from pyforecast_stack.stacking.combiner import LOSSES, Candidates, Combiner, Val
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
 
+# More validation values than this are sampled, as they would hardly change the weights.
 _MOST_VALUES = 200_000
 
 
@@ -65,7 +66,7 @@ class Greedy(Combiner):
         most = max(1, _MOST_VALUES // validation.actuals.shape[1])
         if rows > most:
             validation = validation.take(run.random("greedy").permutation(rows)[:most])
-        prior = self._prior(validation.members)
+        prior = prior_weights(self.prior, validation.members)
         if self.trust:
             losses = validation.errors(self.loss).mean(axis=0) + 1e-300
             # A member may trail the best by what chance explains. Each 10% more halves its prior.
@@ -80,26 +81,44 @@ class Greedy(Combiner):
     def combine(self, state: State, candidates: Candidates) -> FloatArray:
         if not self.trim:
             return super().combine(state, candidates)
-        order = np.argsort(candidates.forecasts, axis=2)
-        reached = np.clip(np.cumsum(state["weights"][order], axis=2), self.trim, 1 - self.trim)
-        shares = np.diff(reached, axis=2, prepend=self.trim) / (1 - 2 * self.trim)
-        return (np.take_along_axis(candidates.forecasts, order, axis=2) * shares).sum(axis=2)
+        return trimmed_mean(candidates.forecasts, state["weights"], self.trim)
 
     def select(self, validation: Validation) -> FloatArray:
         """The greedy weights alone, from the round with the least loss."""
-        forecasts = validation.forecasts
-        counts, total = np.zeros(forecasts.shape[2]), np.zeros(forecasts.shape[:2])
-        best, least = counts, np.inf
-        for size in range(1, self.rounds + 1):
-            losses = validation.errors(self.loss, (total[:, :, None] + forecasts) / size).mean(0)
-            member = int(np.argmin(losses))
-            counts[member] += 1
-            total += forecasts[:, :, member]
-            if size == 1 or losses[member] < least:
-                best, least = counts / size, losses[member]
-        return best
+        return select(
+            validation.forecasts,
+            lambda tried: validation.errors(self.loss, tried).mean(0),
+            self.rounds,
+        )
 
-    def _prior(self, members: tuple[str, ...]) -> FloatArray:
-        named = self.prior or {"": 1.0}
-        usual = float(np.mean(list(named.values())))
-        return np.array([named.get(member, usual) for member in members], dtype=np.float64)
+
+def select(
+    forecasts: FloatArray, losses: Callable[[FloatArray], FloatArray], rounds: int
+) -> FloatArray:
+    """Greedy weights of the members along the last axis, whose `losses` can be measured."""
+    counts, total = np.zeros(forecasts.shape[-1]), np.zeros_like(forecasts[..., :1])
+    best, least = counts, np.inf
+    for size in range(1, rounds + 1):
+        found = losses((total + forecasts) / size)
+        member = int(np.argmin(found))
+        counts[member] += 1
+        total += forecasts[..., member, None]
+        if size == 1 or found[member] < least:
+            best, least = counts / size, found[member]
+    return best
+
+
+def trimmed_mean(forecasts: FloatArray, weights: FloatArray, trim: float) -> FloatArray:
+    """The weighted mean along the last axis, with `trim` of the weight off each end."""
+    order = np.argsort(forecasts, axis=-1)
+    ordered = np.take_along_axis(np.broadcast_to(weights, forecasts.shape), order, axis=-1)
+    reached = np.clip(np.cumsum(ordered, axis=-1), trim, 1 - trim)
+    shares = np.diff(reached, axis=-1, prepend=trim) / (1 - 2 * trim)
+    return (np.take_along_axis(forecasts, order, axis=-1) * shares).sum(axis=-1)
+
+
+def prior_weights(prior: Mapping[str, float] | None, members: tuple[str, ...]) -> FloatArray:
+    """A member that `prior` does not name gets the mean of those that it does."""
+    named = prior or {"": 1.0}
+    usual = float(np.mean(list(named.values())))
+    return np.array([named.get(member, usual) for member in members], dtype=np.float64)

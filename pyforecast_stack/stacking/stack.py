@@ -3,27 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.core.model import Forecasts, LocalModel, Model, Request, Table
+from pyforecast_stack.core.model import Forecasts, Model, Request, Table
 from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.parameters import ADDED
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.core.windows import Window, validation_windows
-from pyforecast_stack.execution import fitting
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.exports import COMBINER_NAMES
 from pyforecast_stack.stacking.averages import Mean
 from pyforecast_stack.stacking.candidates import floor_at_zero, gather, join_windows
 from pyforecast_stack.stacking.combiner import Candidates, Combiner, Validation
+from pyforecast_stack.stacking.members import Batch, Pool
 from pyforecast_stack.stacking.names import as_models, by_name
 
-#: The level of the members' own intervals, from which a stack's intervals take hints.
-HINT_LEVEL = 80.0
+
+class Validated(NamedTuple):
+    """Validation forecasts: as the combiner sees them, their windows, and as they were made."""
+
+    rows: Validation
+    windows: list[Window]
+    batches: list[Batch]
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,14 @@ class Stack(Model):
     screen : bool
         Replace a member's forecast by the others' median where it leaves the series' range by
         three times that range, and theirs do not.
+    refit : bool
+        If False, members are trained once, before the earliest window, and forecast the later
+        ones without being fitted again. That makes many windows cheap.
+    adjust : bool
+        Take the effects of regressors, holidays, events and the calendar out of the series before
+        the members see them, and put them back into the forecasts.
+    outliers : {"keep", "discount"}
+        Whether members see odd values, or the values that were expected in their place.
     """
 
     name: ClassVar[str] = "stack"
@@ -58,6 +71,9 @@ class Stack(Model):
     n_windows: int | None = None
     step_size: int | None = None
     screen: bool = False
+    refit: bool = field(default=True, kw_only=True, metadata=ADDED)
+    adjust: bool = field(default=False, kw_only=True, metadata=ADDED)
+    outliers: str = field(default="keep", kw_only=True, metadata=ADDED)
 
     def check(self) -> None:
         object.__setattr__(self, "members", as_models(self.members))
@@ -69,10 +85,11 @@ class Stack(Model):
                 "or an object such as Lasso()."
             )
         self.check_count("n_windows", "step_size")
+        self.check_choice("outliers", "keep", "discount")
 
     @property
     def uses_regressors(self) -> bool:
-        return any(member.uses_regressors for member in self.members)
+        return self.adjust or any(member.uses_regressors for member in self.members)
 
     def resolve(self, panel: Panel, h: int, run: Run) -> Model:
         return replace(self, members=[member.resolve(panel, h, run) for member in self.members])
@@ -83,29 +100,29 @@ class Stack(Model):
             windows = self.windows(panel, h)
             self._report_short(panel, windows, run)
             if windows:
-                learned = self.combiner.learn(self.validate(windows, h, run)[0], run)
-        return {
-            "combiner": learned,
-            "members": [fitting.learn(member, panel, h, run) for member in self.members],
-            "h": h,
-        }
+                learned = self.combiner.learn(self.validate(panel, windows, run).rows, run)
+        return {"combiner": learned, **self.pool.train(panel, h, run), "h": h}
 
     def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
-        members = self._forecast_members([(state["members"], panel)], request, run)[0]
-        combined = self.combine(state["combiner"], self._gather(panel, members, run))
+        seen, members = self.pool.forecast(state, panel, request, run)
+        combined = self.combine(state["combiner"], self._gather(seen, members, run))
         description = f"{self.combiner.column} of {', '.join(members)}"
-        return Forecasts(
-            floor_at_zero(combined, panel), descriptions=[description] * len(panel), members=members
+        return replace(
+            combined,
+            mean=floor_at_zero(combined.mean, seen),
+            descriptions=[description] * len(panel),
+            members=members,
         )
 
     def explain(self, state: State, panel: Panel, run: Run) -> dict[str, Table]:
-        members = self._forecast_members([(state["members"], panel)], Request(state["h"]), run)[0]
+        seen, members = self.pool.forecast(state, panel, Request(state["h"]), run)
         combiner, learned = self._acting(state["combiner"])
-        tables = combiner.explain(learned, self._gather(panel, members, run))
-        for member, member_state in zip(self.members, state["members"], strict=True):
-            for name, table in fitting.explain(member, member_state, panel, run).items():
-                tables[f"{member.label}.{name}"] = table
-        return tables
+        tables = combiner.explain(learned, self._gather(seen, members, run))
+        return tables | self.pool.explain(state, panel, run)
+
+    @property
+    def pool(self) -> Pool:
+        return Pool(tuple(self.members), self.adjust, self.outliers == "discount")
 
     def named_for_combiner(self) -> Stack:
         """With its combiner's name as its column, as suits a member of a second layer."""
@@ -116,57 +133,37 @@ class Stack(Model):
         count = self.n_windows or self.combiner.least_windows
         return validation_windows(panel, h, count, self.step_size)
 
-    def validate(
-        self, windows: list[Window], h: int, run: Run
-    ) -> tuple[Validation, list[dict[str, Forecasts]]]:
-        """The members' forecasts of the windows: for the combiner, and as they were made."""
-        trained = [
-            ([fitting.learn(member, history, h, run) for member in self.members], history)
-            for _, history, _ in windows
-        ]
-        found = self._forecast_members(trained, Request(h), run)
-        candidates = [
-            self._gather(window.history, members, run)
-            for window, members in zip(windows, found, strict=True)
-        ]
-        return join_windows(windows, candidates), found
+    def validate(self, panel: Panel, windows: list[Window], run: Run) -> Validated:
+        """The members' forecasts of the panel's windows."""
+        windows, batches = self.pool.validate(panel, windows, self.refit, run)
+        candidates = [self._gather(seen, members, run) for seen, members in batches]
+        return Validated(join_windows(windows, candidates), windows, batches)
 
-    def combine(self, learned: State | None, candidates: Candidates) -> FloatArray:
-        """The combiner's forecasts, or the mean if it had nothing to learn from."""
+    def combine(self, learned: State | None, candidates: Candidates) -> Forecasts:
+        """The combiner's forecasts, or the mean's if it had nothing to learn from."""
         combiner, state = self._acting(learned)
-        return combiner.combine(state, candidates)
+        point = combiner.combine(state, candidates)
+        return Forecasts(point, combiner.distribution(state, candidates, point))
 
     def _acting(self, learned: State | None) -> tuple[Combiner, State]:
         if learned is None:
-            return Mean() if self.combiner.learns else self.combiner, {}
+            return (
+                Mean() if self.combiner.learns and not self.combiner.has_prior else self.combiner,
+                {},
+            )
         return self.combiner, learned
 
-    def _forecast_members(
-        self, trained: Sequence[tuple[list[State], Panel]], request: Request, run: Run
-    ) -> list[dict[str, Forecasts]]:
-        jobs = [
-            fitting.Job(member, state, panel, _request_of(member, request))
-            for states, panel in trained
-            for member, state in zip(self.members, states, strict=True)
-        ]
-        found = iter(fitting.predict_all(jobs, run))
-        return [{member.label: next(found) for member in self.members} for _ in trained]
-
     def _gather(self, panel: Panel, members: dict[str, Forecasts], run: Run) -> Candidates:
-        means = {label: forecasts.mean for label, forecasts in members.items()}
-        return gather(panel, means, self.combiner.feature_sets, self.screen, run)
+        return gather(panel, members, self.combiner.feature_sets, self.screen, run)
 
     def _report_short(self, panel: Panel, windows: list[Window], run: Run) -> None:
         if not windows:
-            message = "No series is long enough for a validation window, so members weigh alike."
+            message = (
+                "No series is long enough for a validation window, so the weights were not learned."
+            )
             run.note(self.label, panel, None, "short", message)
             return
         message = "Too short for a validation window, so left out of training the combiner."
         validated = np.concatenate([window.indices for window in windows])
         for index in np.setdiff1d(np.arange(len(panel)), validated):
             run.note(self.label, panel, int(index), "short", message)
-
-
-def _request_of(member: Model, request: Request) -> Request:
-    hints = isinstance(member, LocalModel) and HINT_LEVEL in member.free_levels
-    return replace(request, levels=(HINT_LEVEL,) if hints else ())

@@ -173,8 +173,8 @@ def test_newer_data_is_read_on_the_same_calendar(priced):
     assert (kinds(without), np.isnan(without.panel.covariates).all()) == (["absent"], True)
     for alias in ("h", "MS", "W-MON"):
         with pytest.raises(InputError, match="daily"):
-            like(dataset, 
-                frame(pd.date_range("2024-02-05", periods=9, freq=alias), price=1, offer=1)
+            like(
+                dataset, frame(pd.date_range("2024-02-05", periods=9, freq=alias), price=1, offer=1)
             )
 
 

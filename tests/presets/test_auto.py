@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -25,14 +26,14 @@ def test_auto_beats_seasonal_naive_on_air_passengers_and_explains_itself():
 @pytest.mark.parametrize(
     ("df", "present", "absent"),
     [
-        (panel(1), {"theta", "ets", "arima", "structural"}, {"mlp", "lightgbm", "croston"}),
+        (panel(1), {"theta", "ets", "arima", "structural"}, {"mlp", "lightgbm", "counts"}),
         (panel(100), {"ets", "mlp", "lightgbm", "lesst"}, {"tbats"}),
         (panel(1, 150, 52, "W"), {"theta", "tbats"}, {"ets", "arima"}),
         (panel(1, 1000, 24, "h"), {"stlm", "seasonal_average"}, {"ets"}),
-        (table({"a": np.tile([0.0, 0, 0, 2], 15)}), {"croston"}, set()),
-        (panel(1, 600, 7, "D"), {"structural", "yearly"}, set()),
-        (panel(1, 420, 5, "B"), {"yearly"}, set()),
-        (panel(1, 300, 7, "D"), {"structural"}, {"yearly"}),
+        (table({"a": np.tile([0.0, 0, 0, 2], 15)}), {"counts"}, {"ets"}),
+        (panel(1, 700, 7, "D"), {"structural", "boosted_trees"}, {"quantile_network"}),
+        (panel(10, 400, 7, "D"), {"boosted_trees", "quantile_network"}, {"counts"}),
+        (panel(100).assign(price=np.arange(6000) % 5), {"quantile_network"}, {"mlp", "lesst"}),
     ],
     ids=[
         "one monthly",
@@ -41,8 +42,8 @@ def test_auto_beats_seasonal_naive_on_air_passengers_and_explains_itself():
         "hourly",
         "sparse",
         "daily",
-        "weekdays",
-        "a year",
+        "many daily",
+        "regressors",
     ],
 )
 def test_auto_picks_its_pool_from_the_data(df, present, absent):
@@ -100,3 +101,18 @@ def test_a_tiny_time_limit_leaves_only_members_that_cost_nothing():
 def test_fits_that_the_time_limit_cuts_off_fall_back_and_are_reported():
     fitted = pfs.fit(panel(6), 6, [pfs.Auto(time_limit=1e-3), "drift"], n_jobs=1)
     assert len(messages(fitted, "timeout")) == 5
+
+
+def test_without_r_auto_uses_its_python_members_and_says_what_r_would_add(monkeypatch):
+    monkeypatch.setattr(auto.rbridge, "available", lambda: False)
+    monkeypatch.setattr(auto.rbridge, "why_unavailable", lambda: "Install R.")
+    monkeypatch.setattr(auto, "_told_of_r", count())
+    with pytest.warns(pfs.ForecastWarning, match="also combine theta, ets, arima. Install R."):
+        fitted = pfs.fit(panel(1), 6)
+    assert labels(fitted.model) == ["structural"]
+    assert not messages(pfs.fit(panel(1), 6), "no R")
+
+
+def test_a_long_history_is_validated_on_many_origins_at_the_same_hour():
+    stack = pfs.plan(panel(1, 24 * 365, 24, "h"), 24)
+    assert (stack.n_windows, stack.step_size, stack.refit) == (60, 24, False)

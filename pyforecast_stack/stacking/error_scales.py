@@ -7,26 +7,52 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyforecast_stack.core.arrays import BoolArray, FloatArray
-from pyforecast_stack.core.metrics import average, median
+from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
+from pyforecast_stack.core.distribution import HEAVY_SCORES, SHARES, Distribution
+from pyforecast_stack.core.metrics import average
 from pyforecast_stack.core.model import Forecasts
 from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.stacking.candidates import kinds_of_demand
 
 _DEVIATIONS_PER_MAE = np.sqrt(np.pi / 2)
 
 
-class Hints(NamedTuple):
-    """`prior` is a standard deviation for each series and step; `terms` may improve on it."""
+class Expected(NamedTuple):
+    """The errors to expect of each series and step, before calibration.
 
-    prior: FloatArray
-    terms: NDArray[np.float32]
+    Attributes
+    ----------
+    median
+        What errors are measured from.
+    spreads
+        How far the quantiles at `SHARES` lie from it.
+    predictors
+        Of how much larger or smaller than that the errors are, along the last axis.
+    fixed
+        Series whose quantiles stay as they are: small counts, whose errors are too coarse to scale.
+    """
 
-    def take(self, rows: BoolArray) -> Hints:
-        return Hints(self.prior[rows], self.terms[rows])
+    median: FloatArray
+    spreads: FloatArray
+    predictors: NDArray[np.float32]
+    fixed: BoolArray
+
+    @property
+    def deviation(self) -> FloatArray:
+        return Distribution(self.spreads).deviation
+
+    def take(self, rows: BoolArray | IntArray) -> Expected:
+        return Expected(
+            self.median[rows], self.spreads[rows], self.predictors[rows], self.fixed[rows]
+        )
 
 
-def hints_of(panel: Panel, forecasts: Forecasts) -> Hints:
-    """From the members' own intervals and their disagreement, and how the series has moved."""
+def expected_errors(panel: Panel, forecasts: Forecasts, counts: bool = False) -> Expected:
+    """From the model's own quantiles, or else from how the series has moved.
+
+    `counts` says that the model's own quantiles of small counts can be trusted.
+    """
+    fixed = kinds_of_demand(panel)[:, 1] if counts else np.zeros(len(panel), dtype=bool)
     panel, mean = panel.filled, forecasts.mean
     h, period = mean.shape[1], round(panel.periods[0])
     span = max(3 * h, 3 * period, 36)
@@ -38,12 +64,13 @@ def hints_of(panel: Panel, forecasts: Forecasts) -> Hints:
     one_step = np.where(np.isnan(one_step), level / 10, one_step)
     moved = _DEVIATIONS_PER_MAE * _typical_moves(recent, one_step, h, period, span)
 
-    members = _leaves(forecasts)
-    alone = Forecasts(mean, forecasts.distribution)
-    own = np.stack([_own_spread(one) for one in members.values() or [alone]], axis=2)
-    usual = median(own)
-    prior = np.where(np.isfinite(usual) & (usual > moved / 100), usual, moved)
-
+    spreads = moved[..., None] * HEAVY_SCORES
+    if (given := forecasts.distribution) is not None:
+        known, middle = given.known, given.median
+        spreads[known] = (given.on(SHARES).knots - middle[..., None])[known]
+        mean, fixed = np.where(known[:, None], middle, mean), fixed & known
+    prior, members = Distribution(spreads).deviation, _leaves(forecasts)
+    own = [one.distribution.deviation if one.distribution else prior for one in members.values()]
     disagreement = np.zeros_like(mean)
     if members:
         disagreement = np.mean([np.abs(one.mean - mean) for one in members.values()], axis=0)
@@ -54,16 +81,17 @@ def hints_of(panel: Panel, forecasts: Forecasts) -> Hints:
         disagreement,
         disagreement.mean(axis=1, keepdims=True),
         np.abs(mean - recent[:, -1:]).mean(axis=1, keepdims=True),
-        *own.transpose(2, 0, 1),
+        *own,
     ]
     with np.errstate(all="ignore"):
         ratios = [size / prior for size in sizes] + [np.abs(mean) / level, prior / level]
     ratios.append(np.arange(1.0, h + 1))
     terms = np.empty((*mean.shape, len(ratios)), dtype=np.float32)
     for place, term in enumerate(ratios):
+        # The spread relative to the level, which is often small, gets a lower floor.
         floor = 0.002 if place == len(sizes) + 1 else 0.1
         terms[:, :, place] = np.log(np.clip(np.nan_to_num(term, nan=1.0), 0, max(h, 20)) + floor)
-    return Hints(prior, terms)
+    return Expected(mean, spreads, terms, fixed)
 
 
 def _typical_moves(
@@ -86,13 +114,6 @@ def _typical_moves(
         moves = np.minimum(moves, np.column_stack([seasonal[lag] for lag in cycles]))
     blend = np.array([np.interp(np.arange(1, h + 1), knots, unit) for unit in np.eye(len(knots))])
     return np.maximum.accumulate(moves, axis=1) @ blend
-
-
-def _own_spread(one: Forecasts) -> FloatArray:
-    """The standard deviation that a model expects of its errors, or NaN."""
-    if one.distribution is None:
-        return np.full_like(one.mean, np.nan)
-    return one.distribution.deviation
 
 
 def _leaves(forecasts: Forecasts) -> dict[str, Forecasts]:

@@ -1,0 +1,154 @@
+"""Training a stack's members and forecasting with them, on series that are prepared alike."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pyforecast_stack.adjustment.adjusting import Adjustment, adjust, learn_adjustment, needed_part
+from pyforecast_stack.core.model import Forecasts, LocalModel, Model, Request, Table
+from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.parameters import describe
+from pyforecast_stack.core.trees import State, digest
+from pyforecast_stack.core.windows import Window, before_origins, end_to_end
+from pyforecast_stack.execution import fitting
+from pyforecast_stack.stacking.odd_values import discounted, report_odd_values, without_odd_actuals
+
+if TYPE_CHECKING:
+    from pyforecast_stack.execution.run import Run
+
+
+class Batch(NamedTuple):
+    """Series as the members saw them, before any adjustment, and each member's forecasts."""
+
+    seen: Panel
+    members: dict[str, Forecasts]
+
+
+@dataclass(frozen=True)
+class Pool:
+    """A stack's members, and whether their series are adjusted and have odd values discounted."""
+
+    members: tuple[Model, ...]
+    adjusts: bool = False
+    discounts: bool = False
+
+    def train(self, panel: Panel, h: int, run: Run) -> State:
+        seen, state = self.cleaned(panel), {}
+        if self.adjusts:
+            state["adjustment"] = learn_adjustment(seen, run)
+        adjustment = self._adjustment(state, seen, h)
+        trained = [
+            fitting.learn(one, _given(one, seen, adjustment), h, run) for one in self.members
+        ]
+        return {**state, "members": trained}
+
+    def forecast(self, state: State, panel: Panel, request: Request, run: Run) -> Batch:
+        if self.discounts and not panel.held_out:
+            report_odd_values(panel, run)
+        (batch,) = self._forecast([(state, self._seen(panel))], request, run)
+        for label, found in batch.members.items():
+            if found.fitted is not None and len(found.fitted) < len(panel.values):
+                fitted = np.full(len(panel.values), np.nan)
+                kept = panel.positions >= np.repeat(batch.seen.starts, panel.lengths)
+                fitted[kept] = found.fitted
+                batch.members[label] = replace(found, fitted=fitted)
+        return batch
+
+    def explain(self, state: State, panel: Panel, run: Run) -> dict[str, Table]:
+        seen = self._seen(panel)
+        adjustment = self._adjustment(state, seen, state["h"])
+        return {
+            f"{one.label}.{name}": table
+            for one, own in zip(self.members, state["members"], strict=True)
+            for name, table in fitting.explain(one, own, _given(one, seen, adjustment), run).items()
+        }
+
+    def validate(
+        self, panel: Panel, windows: list[Window], refit: bool, run: Run
+    ) -> tuple[list[Window], list[Batch]]:
+        """The windows as they were scored, and their forecasts in the same order of rows."""
+        h = windows[0].actuals.shape[1]
+        cuts = [(window.history.held_out, window.indices) for window in windows]
+        settings = (describe(self.members), self.adjusts, self.discounts, refit, run.fallback)
+        key = digest("validate", *settings, panel.fingerprint, panel.numbers, cuts, h)
+        if key not in run.memory:
+            first = len(run.notes)
+            found = self._validate(windows, h, refit, run)
+            run.memory[key] = found, run.notes[first:]
+        else:
+            run.notes += run.memory[key][1]
+        windows, batches = run.memory[key][0]
+        if self.discounts:
+            windows = [without_odd_actuals(window, panel) for window in windows]
+        return windows, batches
+
+    def cleaned(self, panel: Panel) -> Panel:
+        return discounted(panel).trimmed if self.discounts else panel
+
+    def _validate(
+        self, windows: list[Window], h: int, refit: bool, run: Run
+    ) -> tuple[list[Window], list[Batch]]:
+        across = [one for one in self.members if not isinstance(one, LocalModel)]
+        pairs = [
+            before_origins(window) if across or self.adjusts else (window, window.history)
+            for window in windows
+        ]
+        windows, request = [window for window, _ in pairs], Request(h)
+        seen = [self._seen(window.history) for window in windows]
+        if refit:
+            states = [self.train(history, h, run) for _, history in pairs]
+            return windows, self._forecast(list(zip(states, seen, strict=True)), request, run)
+        state, (*later, earliest) = self.train(pairs[-1][1], h, run), seen
+        (first,) = self._forecast([(state, earliest)], request, run)
+        # A model that learns nothing beforehand may pool the series that it is given.
+        if later and all(type(one).learn is not Model.learn for one in across):
+            later = [end_to_end(later)]
+        batches = self._forecast([(state, one) for one in later], request, run, first.members)
+        return windows, [*batches, first]
+
+    def _forecast(
+        self,
+        trained: Sequence[tuple[State, Panel]],
+        request: Request,
+        run: Run,
+        earlier: dict[str, Forecasts] | None = None,
+    ) -> list[Batch]:
+        adjustments = [self._adjustment(state, seen, request.h) for state, seen in trained]
+        jobs = [
+            fitting.Job(
+                one,
+                own,
+                _given(one, seen, adjustment),
+                replace(request, levels=one.free_levels if isinstance(one, LocalModel) else ()),
+                earlier[one.label] if earlier else None,
+            )
+            for (state, seen), adjustment in zip(trained, adjustments, strict=True)
+            for one, own in zip(self.members, state["members"], strict=True)
+        ]
+        found = iter(fitting.predict_all(jobs, run))
+        return [
+            Batch(
+                seen, {one.label: _restored(one, next(found), adjustment) for one in self.members}
+            )
+            for (_, seen), adjustment in zip(trained, adjustments, strict=True)
+        ]
+
+    def _seen(self, panel: Panel) -> Panel:
+        return needed_part(self.cleaned(panel)) if self.adjusts else self.cleaned(panel)
+
+    def _adjustment(self, state: State, seen: Panel, h: int) -> Adjustment | None:
+        return adjust(state["adjustment"], seen, h) if self.adjusts else None
+
+
+def _given(member: Model, seen: Panel, adjustment: Adjustment | None) -> Panel:
+    return seen if adjustment is None or member.takes_context else adjustment.panel
+
+
+def _restored(member: Model, found: Forecasts, adjustment: Adjustment | None) -> Forecasts:
+    if adjustment is None:
+        return found
+    return adjustment.close(found) if member.takes_context else adjustment.restore(found)
