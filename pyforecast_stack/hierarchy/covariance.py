@@ -37,7 +37,7 @@ def shrunk_covariance(errors: FloatArray) -> Covariance:
     share = shrinkage(units)
     factors = units * np.sqrt((1 - share) * np.nan_to_num(variances))[:, None]
     if factors.shape[1] > len(factors):
-        factors = np.linalg.qr(factors.T, mode="r").T
+        factors = np.transpose(np.linalg.qr(factors.T, mode="r"))
     return Covariance(share * variances, factors)
 
 

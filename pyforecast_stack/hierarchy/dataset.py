@@ -213,7 +213,7 @@ def _waits(bottom: Dataset) -> IntArray:
         begin, finish = bottom.calendar.spans(panel.ends[:1])
         late = max(late, _LATE_SECONDS // int(finish[0] - begin[0]))
     waits = np.full(len(panel), late)
-    for series in np.flatnonzero(behind > late):
+    for series in np.flatnonzero(behind > late).tolist():
         waits[series] = np.diff(np.flatnonzero(~np.isnan(panel[series]))).max(initial=late + 1) - 1
     return waits
 
@@ -232,7 +232,8 @@ def _spread(bottom: Dataset, structure: Structure, name: str) -> Any:
     kept = np.array([name in level for level in structure.levels[:-1]] + [True])
     if column.dtype != object and name in structure.levels[-1]:
         column = column.astype(object)
-    return np.where(kept[structure.level_of], column, None if column.dtype == object else np.nan)
+    column[~kept[structure.level_of]] = None if column.dtype == object else np.nan
+    return column
 
 
 def _ids(bottom: Dataset, structure: Structure, attributes: Mapping[str, Any]) -> Any:

@@ -159,7 +159,9 @@ class Sampler:
         found = np.empty(scores.shape)
         for series in blocks(len(scores), 8 * scores[0].size):
             support = self.support.take(series)
-            values = support.nearest(self.distribution.take(series).at(scores[series]))
+            values = support.nearest(
+                self.distribution.take(series).at(scores[series].astype(float))
+            )
             values *= self.stretch[series, :, None]
             values += self.shift[series, :, None]
             # Rounding up with the probability of the fraction keeps the mean.

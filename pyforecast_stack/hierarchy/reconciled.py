@@ -90,7 +90,7 @@ def paths_of(
         yield from sample_paths(predictive, n_paths, seed, jointly)
         return
     sampler, dependence = predictive.sampler, Dependence.of(predictive.base)
-    count = n_paths if jointly else affordable_paths(*sampler.stretch.shape, n_paths)
+    count = n_paths if jointly else affordable_paths(sampler.stretch.size, n_paths)
     for series, values in coherent_paths(sampler, dependence, count, seed):
         yield series, predictive.support.take(series).clip(values)
 
@@ -265,7 +265,7 @@ class Reconciled(Predictive):
         since = max(end - 2 * max(base.shape[1], period), panel.starts.min())
         began = (panel.starts[upper:] > since) * base[upper:].mean(axis=1)
         changes = structure.sum(began) * (panel.starts <= since)
-        for series in np.flatnonzero((since < self.stops) & (self.stops < end)):
+        for series in np.flatnonzero((since < self.stops) & (self.stops < end)).tolist():
             last = panel[upper + series][: self.stops[series] - end][-max(period, 4) :]
             changes[structure.groups[:, series]] -= np.nan_to_num(average(last))
         shares = np.nan_to_num(ratio(changes**2, changes**2 + self._variances))

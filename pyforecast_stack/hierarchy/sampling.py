@@ -22,10 +22,10 @@ _FITTED_TO = 200
 _MOST_VALUES = 400_000_000
 
 
-def affordable_paths(n_bottom: int, h: int, wanted: int) -> int:
+def affordable_paths(values_each: int, wanted: int) -> int:
     """At least the `wanted` paths if they can be held, and more where they are cheap."""
-    wanted = max(wanted, min(_VALUES // (n_bottom * h), _MOST))
-    return max(min(wanted, _MOST_VALUES // (n_bottom * h)), _FITTED_TO)
+    wanted = max(wanted, min(_VALUES // values_each, _MOST))
+    return max(min(wanted, _MOST_VALUES // values_each), _FITTED_TO)
 
 
 def coherent_distribution(sampler: Sampler, random: np.random.Generator) -> Distribution:
