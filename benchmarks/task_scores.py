@@ -45,14 +45,14 @@ def windows(df: Frame, entry: Entry) -> Iterator[tuple[Frame, Frame, Frame]]:
         usable = (seen >= 1) & (length - seen >= h)
         past = df[usable & (row < seen)].reset_index(drop=True)
         ahead = df[usable & (row >= seen) & (row < seen + h)].reset_index(drop=True)
-        yield past, ahead[KEYS + entry["known"]], ahead[KEYS + ["y"]]
+        yield past, ahead[KEYS + entry["known"]], ahead[[*KEYS, "y"]]
 
 
 def _losses(truth: Frame, forecast: Frame, quantiles: Sequence[float]) -> tuple[Frame, pd.Series]:
     """Join forecasts to the observed truth; give each row twice its mean pinball loss."""
     names = [f"{q:g}" for q in quantiles]
     wanted = forecast[KEYS + sorted(set(names))]
-    rows = truth[KEYS + ["y"]].dropna().merge(wanted, on=KEYS, how="left", validate="1:1")
+    rows = truth[[*KEYS, "y"]].dropna().merge(wanted, on=KEYS, how="left", validate="1:1")
     miss = rows[["y"]].to_numpy(float) - rows[names].to_numpy(float)
     if not np.isfinite(miss).all():
         raise ValueError("the forecast needs a finite value for every observed row of the truth")
@@ -62,7 +62,7 @@ def _losses(truth: Frame, forecast: Frame, quantiles: Sequence[float]) -> tuple[
 def score(history: Frame, truth: Frame, forecast: Frame, entry: Entry) -> dict[str, float]:
     """Score one window. Missing truth is skipped; MASE and SQL also skip series with no scale."""
     rows, loss = _losses(truth, forecast, QUANTILES)
-    past, ids, y = history[KEYS + ["y"]].sort_values(KEYS), rows["unique_id"], rows["y"]
+    past, ids, y = history[[*KEYS, "y"]].sort_values(KEYS), rows["unique_id"], rows["y"]
     change = past.groupby("unique_id")["y"].diff(entry["seasonality"]).abs()
     scale = ids.map(change.groupby(past["unique_id"]).mean()).where(lambda s: s > 0)
     # Multivariate tasks have ids "item:variable" and weigh every variable alike.
@@ -83,9 +83,9 @@ def aggregate(df: Frame, levels: Sequence[Sequence[str]]) -> Frame:
     out = []
     for level in levels:
         sums = df.groupby([*level, "ds"], observed=True)["y"].sum(min_count=1).reset_index()
-        labels = zip(*(f"{column}=" + sums[column].astype(str) for column in level))
+        labels = zip(*(f"{column}=" + sums[column].astype(str) for column in level), strict=True)
         sums["unique_id"] = ["/".join(label) for label in labels] if level else "total"
-        out.append(sums[KEYS + ["y"]])
+        out.append(sums[[*KEYS, "y"]])
     return pd.concat(out, ignore_index=True)
 
 

@@ -85,7 +85,7 @@ def date_terms(plan: State, grid: Grid) -> Iterator[Term]:
 
 
 def standing_out(grid: Grid, residuals: FloatArray) -> IntArray:
-    """The days of the year, by `_names`, on which standardised residuals agree from year to year."""
+    """The days of the year, by `_names`, whose standardised residuals agree across years."""
     known = ~np.isnan(residuals)
     positions, places = np.unique(grid.positions[:, : grid.length][known], return_inverse=True)
     counts = np.bincount(places)

@@ -137,7 +137,7 @@ class Combiner(Parameters):
 
     @property
     def feature_sets(self) -> tuple[str, ...]:
-        """The sets of features that it wants: those of `extract_features`, "calendar" and "demand"."""
+        """The features that it wants: those of `extract_features`, "calendar" and "demand"."""
         return ()
 
     def learn(self, validation: Validation, run: Run) -> State:

@@ -1,4 +1,4 @@
-"""Gaussian processes with structural kernels, averaged under a prior that is learned on the panel."""
+"""Gaussian processes with structural kernels, averaged under a prior learned on the panel."""
 
 from pyforecast_stack.models.gaussian_process.model import Structural
 

@@ -18,7 +18,7 @@ _SETTINGS = 5 + 3 * MOST_SEASONS
 
 
 class Forms(NamedTuple):
-    """Autocovariances of the differences, shaped (forms, lags): in all, and of the seasons alone."""
+    """Autocovariances of the differences, shaped (forms, lags): in all, and of the seasons."""
 
     whole: FloatArray
     seasonal: FloatArray

@@ -35,7 +35,7 @@ _CYCLES = 4
 
 
 class _Differences(NamedTuple):
-    """A power of the series: the last value, the differences to explain, and the known moves ahead."""
+    """A power of the series: the last value, the differences, and the known moves ahead."""
 
     last: FloatArray
     past: FloatArray
@@ -170,7 +170,7 @@ class Structural(Model):
 def _without_regressors(
     differences: FloatArray, panel: Panel, h: int
 ) -> tuple[FloatArray, FloatArray]:
-    """What each series' regression on the regressors' differences leaves, and the moves it foresees."""
+    """What a regression on the regressors' differences leaves, and the moves that it foresees."""
     assert panel.regressors is not None
     rows = panel.offsets[1:, None] - 1 - np.arange(differences.shape[1] + 1)
     history = panel.regressors[np.maximum(rows, panel.offsets[:-1, None])]

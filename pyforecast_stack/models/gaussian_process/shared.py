@@ -17,7 +17,7 @@ _TEMPER = 0.3
 
 
 def learn_shared(differences: FloatArray, ends: IntArray, forms: Forms, ahead: int) -> State | None:
-    """The mean difference of the series that end together, and its seasonal part to `ahead` steps on."""
+    """The mean difference of series that end together, and its season to `ahead` steps on."""
     from scipy.linalg import solve_toeplitz
 
     end = int(np.median(ends))

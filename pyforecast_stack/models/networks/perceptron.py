@@ -115,7 +115,7 @@ def train(
 
 
 def _forward(weights: Weights, inputs: Any, masks: Any) -> tuple[Any, Any, list[Any], list[Any]]:
-    """The quantiles, their gaps, each layer's input and the last's output, and each one's slopes."""
+    """The quantiles, their gaps, the inputs and each layer's output, and each layer's slopes."""
     layers, gates = [inputs], []
     for layer in range(sum(name.startswith("layer") for name in weights)):
         hidden = layers[-1] @ weights[f"layer{layer}"]
