@@ -91,8 +91,10 @@ def test_baseline_equals_plain_rscript(name, compiled, expected):
     label, table = fitted.model.label, fitted.predict()
     parts = [""] if name == "croston" else ["", "-lo-80", "-lo-95", "-hi-80", "-hi-95"]
     ours = np.concatenate([table[label + part] for part in parts])
-    np.testing.assert_allclose(ours, expected[name], rtol=1e-8)
-    np.testing.assert_allclose(fitted.fitted_values[label], expected[f"{name}.fitted"], rtol=1e-8)
+    # BFGS passes the kernel's rounding on to the coefficients of ARIMA models.
+    rtol = 1e-7 if compiled and name.startswith(("arima", "dhr", "stlm_x")) else 1e-8
+    np.testing.assert_allclose(ours, expected[name], rtol=rtol)
+    np.testing.assert_allclose(fitted.fitted_values[label], expected[f"{name}.fitted"], rtol=rtol)
 
 
 def test_descriptions_name_the_model_that_r_chose():
