@@ -9,9 +9,9 @@ unexport PYTHONDONTWRITEBYTECODE
 
 demo: .venv/demo
 	$(BIN)/python vignettes/demo_data.py .venv/tourism.csv
-	$(BIN)/pyforecast-stack forecast .venv/tourism.csv --horizon 8 --level 80 --level 95 \
-		--output forecasts.csv --report report.html
-	@head -n 5 forecasts.csv
+	$(BIN)/pyforecast-stack forecast .venv/tourism.csv --horizon 8 --level 80 --quantile 0.95 \
+		--output forecasts.csv --totals totals.csv --every yearly --report report.html
+	@head -n 5 forecasts.csv totals.csv
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile

@@ -89,6 +89,9 @@ class Tables:
                 f"a table of {', '.join(map(str, table))}. "
                 "Return one row for each unique_id and ds."
             )
+        if self.freq == 1 and table["ds"].dtype.kind == "M":
+            # Chronos wants dates, and so reads a count of steps as one of nanoseconds.
+            table = table.assign(ds=table["ds"].dt.as_unit("ns").astype(np.int64))
         wanted = pd.MultiIndex.from_arrays(list(self._keys(self.h, self.following).values()))
         table = table.set_index(_KEYS).select_dtypes("number")
         if not wanted.isin(table.index).any():
