@@ -131,7 +131,7 @@ def _slopes(
     assert term.numbers is not None
     used = history.used
     numbers, columns = term.numbers[used], term.columns[used]
-    centred, steps = numbers - numbers.mean(), len(numbers)
+    centred, steps = term.column[used] - term.column[used].mean(), len(numbers)
     if not np.ptp(numbers):
         note = "It changes only at steps that are blank, odd or closed."
         yield Effect(term, term.value, _UNKNOWN, _UNKNOWN, steps, note)
@@ -168,6 +168,7 @@ def _contrast(history: History, term: Term, weights: FloatArray) -> tuple[float,
 def _sized(history: History, sizes: FloatArray, usual: float) -> tuple[FloatArray, FloatArray]:
     """Sizes on the regression's scale in units and in percent, at steps that are `usual` high."""
     units = usual * np.expm1(np.minimum(sizes, 700)) if history.logs else sizes
+    units = np.maximum(units, -usual) if history.never_negative and usual > 0 else units
     return units, _percent(units, usual)
 
 

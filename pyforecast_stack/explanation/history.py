@@ -14,7 +14,7 @@ from pyforecast_stack.explanation.anomalies import ordinary_values
 from pyforecast_stack.explanation.baseline import find_baseline
 from pyforecast_stack.explanation.regression import Posterior, Priors, regress, smooth
 from pyforecast_stack.explanation.seasons import Season, seasons_of
-from pyforecast_stack.explanation.terms import Term, event_terms, regressor_terms
+from pyforecast_stack.explanation.terms import Term, event_terms, readable_units, regressor_terms
 from pyforecast_stack.outliers import Discounted, discount
 from pyforecast_stack.tables.dataset import Dataset
 
@@ -34,6 +34,8 @@ _FEW_ZEROS = 0.02
 #: A value this many deviations from the fit is left out, and the fit made again up to so often.
 #: Normal noise goes that far once in 500 million values.
 _FAR, _REFITS = 6.0, 3
+#: Far values are left alone if they make up less than this share of the squared residuals.
+_DISTORTING = 0.1
 #: A season that never reaches this share of the noise is none.
 _FAINT = 0.2
 
@@ -64,6 +66,7 @@ class History:
     """
 
     logs: bool
+    never_negative: bool
     level: FloatArray
     seasons: dict[str, Part]
     places: dict[str, IntArray]
@@ -126,18 +129,21 @@ def histories(
 ) -> Iterator[History]:
     """The regression of each of these series, with its seasons continued for `h` steps."""
     ordinary = ordinary_values(discounted or discount(dataset.panel))
+    units = readable_units(dataset.panel)
     # The matrices are small, and threads would only wait for each other.
     with threadpool_limits(1, user_api="blas"):
         for index in indices:
-            yield _history(dataset, int(index), ordinary[dataset.panel.rows(index)], h)
+            yield _history(dataset, int(index), ordinary[dataset.panel.rows(index)], units, h)
 
 
-def _history(dataset: Dataset, index: int, ordinary: BoolArray, h: int) -> History:
+def _history(
+    dataset: Dataset, index: int, ordinary: BoolArray, units: FloatArray, h: int
+) -> History:
     panel, terms = dataset.panel, []
     values, count = panel[index], int(panel.lengths[index])
     if panel.regressors is not None:
         table = panel.regressors[panel.rows(index)]
-        terms = regressor_terms(dataset, table, find_baseline(table, dataset.inputs))
+        terms = regressor_terms(dataset, table, find_baseline(table, dataset.inputs), units)
     flags = [term for term in terms if term.numbers is None and not (term.note or term.optional)]
     terms += event_terms(dataset, index, flags)
     estimated, seasons = [term for term in terms if not term.note], seasons_of(panel, index, h)
@@ -175,7 +181,18 @@ def _history(dataset: Dataset, index: int, ordinary: BoolArray, h: int) -> Histo
     level = drift + smooth(rest, 1.0 * used, walk)
     places = {season.name: season.places for season in seasons}
     columns = dict(zip(estimated, slices[1 + len(seasons) :], strict=True))
-    return History(logs, level, seasonal, places, terms, parts, columns, posterior, used)
+    return History(
+        logs,
+        bool(panel.never_negative[index]),
+        level,
+        seasonal,
+        places,
+        terms,
+        parts,
+        columns,
+        posterior,
+        used,
+    )
 
 
 def _unless_faint(pattern: FloatArray, posterior: Posterior) -> FloatArray:
@@ -194,7 +211,8 @@ def _far_off(
     rest = (np.log(np.where(used, values, 1.0)) if logs else values) - design @ fit.coefficients
     sizes = np.where(used, np.abs(rest - smooth(rest, 1.0 * used, fit.walk)), 0.0)
     # Only the worst go at once, as one bad value makes the others of its holiday look bad too.
-    return sizes > max(_FAR * np.quantile(sizes[used], 0.68), 0.6 * sizes.max(), 1e-3 * fit.noise)
+    far = sizes > max(_FAR * np.quantile(sizes[used], 0.68), 0.6 * sizes.max(), 1e-3 * fit.noise)
+    return far & (sizes[far] @ sizes[far] > _DISTORTING * (sizes @ sizes))
 
 
 def _closures(

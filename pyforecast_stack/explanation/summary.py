@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import pandas as pd
 
 from pyforecast_stack.explanation.effects import CURVED
@@ -12,8 +14,8 @@ def label_effects(table: pd.DataFrame) -> list[str]:
 
     def label(kind: str, name: str, value: str, baseline: str, note: str) -> str:
         if note == CURVED:
-            return f"{name}, per unit (curved)"
-        if kind != "regressor" or value == "per unit":
+            return f"{name}, {value} (curved)"
+        if kind != "regressor" or re.fullmatch(r"per (unit|[\d.e+-]+)", value):
             return name if value == "during" else f"{name}, {value}"
         return name if (value, baseline) == ("1", "0") else f"{name}: {value} against {baseline}"
 

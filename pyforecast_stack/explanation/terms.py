@@ -15,6 +15,8 @@ from pyforecast_stack.tables.observations import listed
 
 #: A numeric regressor's effect may bend at these quantiles.
 _KNOTS = (0.2, 0.4, 0.6, 0.8)
+#: A slope is given for each unit of a regressor whose range is within these, as a price's is.
+_PLAIN_RANGE = (0.6, 500)
 #: Trade moves to the days around a holiday. Each entry is how many days later the holiday comes.
 _DAYS_AROUND = {"2 to 7 days before": range(2, 8), "day before": (1,), "day after": (-1,)}
 _STEPS_AROUND = {"step before": (1,), "step after": (-1,)}
@@ -31,9 +33,10 @@ class Term:
     value, baseline
         What is compared with what, in words.
     column
-        Its size at each step of the history: 0 at the baseline, and 1 where a flag is raised.
-    numbers
-        The values of a numeric regressor, for which `column` is `shape` at each of them.
+        Its size at each step of the history: 0 at the baseline, and 1 where a flag is raised or
+        a number is one unit above it.
+    numbers, rest, knots
+        For a numeric regressor: its values, its baseline, and where its effect may bend.
     optional
         Whether it is taken to have no effect until the data shows one.
     note
@@ -75,8 +78,21 @@ def event_kinds(dataset: Dataset) -> list[str]:
     return ["event" if name in mine and not public else "holiday" for name, public in pairs]
 
 
-def regressor_terms(dataset: Dataset, table: FloatArray, baseline: Baseline) -> list[Term]:
-    """The terms of one series' regressors."""
+def readable_units(panel: Panel) -> FloatArray:
+    """For each regressor, 1; or a power of ten that suits one which moves by far less or more."""
+    if panel.regressors is None:
+        return np.empty(0)
+    table, firsts = panel.regressors, panel.offsets[:-1]
+    ranges = np.maximum.reduceat(table, firsts) - np.minimum.reduceat(table, firsts)
+    usual = np.array([np.median(one[one > 0]) if one.any() else 1 for one in ranges.T])
+    plain = (_PLAIN_RANGE[0] <= usual) & (usual <= _PLAIN_RANGE[1])
+    return np.where(plain, 1.0, 10 ** np.floor(np.log10(usual / 2)))
+
+
+def regressor_terms(
+    dataset: Dataset, table: FloatArray, baseline: Baseline, units: FloatArray
+) -> list[Term]:
+    """The terms of one series' regressors, with the slopes of numbers in these `units`."""
     sources = np.array(dataset.inputs.sources(dataset.regressor_names), dtype=object)
     labels, terms = category_labels(dataset.inputs), []
     for place, (name, label) in enumerate(zip(sources, labels, strict=True)):
@@ -90,12 +106,14 @@ def regressor_terms(dataset: Dataset, table: FloatArray, baseline: Baseline) -> 
         elif len(others) == 1:
             term = Term("regressor", name, f"{others[0]:g}", f"{rest:g}", 1.0 * (numbers != rest))
         else:
-            term = Term("regressor", name, "per unit", f"{rest:g}", numbers - rest)
+            unit = units[place]
+            per = "per unit" if unit == 1 else f"per {unit:g}"
+            term = Term("regressor", name, per, f"{rest:g}", (numbers - rest) / unit)
             knots = np.unique(np.quantile(numbers, _KNOTS, method="lower"))
             inner = knots[(knots > numbers.min()) & (knots < numbers.max())]
             term = replace(term, numbers=numbers, rest=rest, knots=inner)
         if baseline.free[place]:
-            before = np.append(0, term.column[:-1]) / (1 if term.numbers is None else numbers.std())
+            before = np.append(0, term.columns[:-1, 0])
             lagged = Term("regressor", name, f"step after {term.value}", term.baseline, before)
             terms += [term, replace(lagged, optional=True)]
         elif leaders := list(dict.fromkeys(sources[baseline.ties[place] != 0])):

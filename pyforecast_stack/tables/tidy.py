@@ -17,10 +17,10 @@ from pyforecast_stack.core.times import Codes, Times
 from pyforecast_stack.tables.frames import Style, is_polars
 from pyforecast_stack.tables.observations import Observations
 
-# Text that may stand for a number or a flag, such as "1,5", "3.99 EUR" or "yes".
+# Text that may stand for a number, a flag or a gap, such as "3,99 EUR", "yes" or "n/a".
 _NEEDS_PARSING = re.compile(
     r"(?:[A-Z]{3})?[\W\d]*\d(?:[eE][-+]?\d+)?[\W\d]*(?:[A-Za-z]{1,3}\.?)?"
-    r"|\s*(?i:yes|no|true|false|wahr|falsch)?\s*"
+    r"|\s*(?i:yes|no|true|false|wahr|falsch|#?n/?a|nan|null|-+)?\s*"
 )
 
 
@@ -65,9 +65,7 @@ def tidy_rows(
         columns[name] = np.where(codes < 0, np.nan, codes)
     if series.min() < 0 or any(np.isinf(column).any() for column in columns.values()):
         return None
-    if not all(
-        len(labels[name]) and all(map(_is_label, labels[name])) for name in labels.keys() - levels
-    ):
+    if not all(_are_labels(labels[name]) for name in labels.keys() - levels):
         return None
     y = columns["y"] if values else np.zeros(len(frame))
     extras = {name: column for name, column in columns.items() if name != "y" or name in named}
@@ -89,8 +87,10 @@ def _is_numeric(column: pd.Series) -> bool:
     return column.dtype.kind in "iufb"
 
 
-def _is_label(cell: object) -> bool:
-    return isinstance(cell, str) and not _NEEDS_PARSING.fullmatch(cell[:100])
+def _are_labels(cells: NDArray[Any]) -> bool:
+    """Whether at least half of these distinct cells are words, as of "0", "a", "b" and "c"."""
+    words = [isinstance(cell, str) and not _NEEDS_PARSING.fullmatch(cell[:100]) for cell in cells]
+    return bool(words) and 2 * sum(words) >= len(words)
 
 
 def _numbers_rows(column: pd.Series) -> bool:

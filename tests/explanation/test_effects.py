@@ -74,6 +74,12 @@ def test_a_number_has_a_slope_even_in_a_negative_series():
     assert np.isnan(row["percent"])
 
 
+def test_a_number_that_moves_little_has_its_slope_in_a_smaller_unit():
+    price = np.random.default_rng(2).uniform(0.03, 0.06, 156)
+    found = effects(WEEKS, base(WEEKS) * np.exp(-20 * price), {"price": price})
+    assert_near(found.loc["price", "per 0.01"], -20)
+
+
 def test_a_curved_effect_is_given_at_several_values():
     def factor(degrees):
         return 1 + 0.002 * (degrees - 15) ** 2

@@ -154,6 +154,12 @@ def test_a_plan_may_show_only_the_categories_that_look_like_numbers_or_flags():
     assert found == [["2", "1"], ["no", "yes"]]
 
 
+def test_a_code_that_is_mostly_zero_is_text_and_numbers_as_text_are_numbers():
+    df = frame(DAYS, code=[0] * 5 + ["0"] * 5 + ["a", "b"], price=["1,5", "2,5", "n/a"] * 4)
+    assert to_dataset(df, regressors="code").inputs.categories == {"code": ("0", "a", "b")}
+    assert to_dataset(df, regressors="price").panel.regressors[:3, 0].tolist() == [1.5, 2.5, 2.5]
+
+
 def test_very_many_categories_are_pooled_and_reported():
     remarks = ["usual"] * 20 + [f"remark {chr(97 + n % 26) * (1 + n // 26)}" for n in range(80)]
     dataset = to_dataset(frame(np.arange(100), remark=remarks), regressors="remark")
