@@ -183,22 +183,30 @@ class Forecaster:
     def local_series(self) -> Iterator[tuple[str, LocalModel, int, Series]]:
         """The column, model, number and `Series` of each local fit, those of members too.
 
-        A series has the parameters of its fit, if that kept any.
+        A series is as the model saw it, which in a stack may be adjusted. It has the parameters of
+        its fit, if that kept any.
         """
-        learned, run, panel = self.learned, self.run, self.any_future().filled
+        learned, run, panel = self.learned, self.run.branch(), self.any_future()
         if not self.has_fits:
             self.fit_history()
-        for top, label, model in self.local_models():
-            inputs = Inputs(model, panel, learned.h, run.seed, run.compiled)
-            found = self.estimates[top].get(model_key(model, panel.periods), {})
-            for number in range(len(panel)):
-                applied = inputs.to_apply(number, found[number]) if number in found else None
-                yield label, model, number, applied or inputs.to_fit(number)[0]
+        run.given = {}
+        for top, state in zip(learned.models, learned.states, strict=True):
+            estimates = self.estimates[top.label]
+            fitting.predict_all(
+                [fitting.Job(top, state, panel, Request(learned.h), estimates)], run
+            )
+            for label, model in _local_models(top.label, top, state):
+                key = model_key(model, panel.periods)
+                seen, found = run.given.get(key) or panel.filled, estimates.get(key, {})
+                inputs = Inputs(model, seen, learned.h, run.seed, run.compiled)
+                for number in range(len(panel)):
+                    applied = inputs.to_apply(number, found[number]) if number in found else None
+                    yield label, model, number, applied or inputs.to_fit(number)[0]
 
-    def local_models(self) -> Iterator[tuple[str, str, LocalModel]]:
-        """Each local model or member, after the column of its model and its own column."""
+    def local_models(self) -> Iterator[tuple[str, LocalModel]]:
+        """Each local model or member, after its column."""
         for top, state in zip(self.learned.models, self.learned.states, strict=True):
-            yield from ((top.label, *found) for found in _local_models(top.label, top, state))
+            yield from _local_models(top.label, top, state)
 
     @blames_file
     def assessment(self, model: Model) -> State:

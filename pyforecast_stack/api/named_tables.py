@@ -26,7 +26,7 @@ def table_makers(forecaster: Forecaster) -> dict[str, Callable[[], Any]]:
     for place, model in enumerate(models if isinstance(dataset, Hierarchical) else ()):
         name = "levels" if len(models) == 1 else f"{model.label}.levels"
         makers[name] = partial(_levels, forecaster, place)
-    if any(isinstance(model, RModel) for _, _, model in forecaster.local_models()):
+    if any(isinstance(model, RModel) for _, model in forecaster.local_models()):
         makers |= {f"r.{name}": partial(r_table, forecaster, name) for name in R_TABLES}
     return makers
 

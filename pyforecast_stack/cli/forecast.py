@@ -17,13 +17,13 @@ if TYPE_CHECKING:
 
 Horizon = typer.Option("--horizon", "-h", metavar="STEPS", help="How far to forecast.")
 #: The keywords that bear on how a file is read.
-_READ = ("hierarchy", "country", "bounds", "origin")
+_READ = ("hierarchy", "country", "bounds", "origin", "events")
 #: Those that a saved model has settled.
 _SETTLED = ("hierarchy", "reconcile", "country", "origin", "outliers")
 
 
-def _further(text: str, **settings: Any) -> Any:
-    return typer.Option(help=text, rich_help_panel="Further tables", **settings)
+def _further(text: str, *flags: str, **settings: Any) -> Any:
+    return typer.Option(*flags, help=text, rich_help_panel="Further tables", **settings)
 
 
 @with_read_options
@@ -48,7 +48,9 @@ def forecast(
     update: Annotated[
         bool, typer.Option("--update", help="With --load: the file has rows to add to the history.")
     ] = False,
-    totals: Annotated[Path | None, _further("Write sums over the horizon, with intervals.")] = None,
+    totals_file: Annotated[
+        Path | None, _further("Write sums over the horizon, with intervals.", "--totals")
+    ] = None,
     every: Annotated[
         str | None,
         _further("For --totals: steps, or a period such as QS or yearly.", metavar="PERIOD"),
@@ -76,13 +78,13 @@ def forecast(
 
     for flag, given, needed, present in (
         ("--update", update, "--load FILE", load),
-        ("--every", every, "--totals FILE", totals),
+        ("--every", every, "--totals FILE", totals_file),
         ("--n-paths", n_paths is not None, "--simulate FILE", simulate),
     ):
         if given and not present:
             raise InputError(f"{flag} needs {needed}. Add that, or leave {flag} out.")
     inputs = [file, reading.given.get("X_df"), asking.get("events")]
-    tables = [output, totals, simulate, components, effects, anomalies, diagnostics]
+    tables = [output, totals_file, simulate, components, effects, anomalies, diagnostics]
     # An updated model may take the place of the one that it came from.
     check_outputs(inputs, tables, [report, save])
     check_outputs([load], tables, [report, None if update else save])
@@ -107,18 +109,18 @@ def forecast(
         )
     else:
         saved = _load(load, running, asking, model, horizon)
-        data = _read_like(saved, file, reading)
+        data = _read_like(saved, file, reading, asking.get("events"))
         if update:
-            forecaster = saved.updated(data.df, data.X_df, _events(asking))
+            forecaster = saved.updated(data.df, data.X_df, data.events)
         else:
-            forecaster = saved.with_history(data.df).with_future(data.X_df, _events(asking))
+            forecaster = saved.with_history(data.df).with_future(data.X_df, data.events)
         check(forecaster.dataset, saved.learned.h)
         wanted = saved.learned.wanted.changed(level, quantile, wanted.point, wanted.bounds)
     table, fitted, seed = forecaster.predict(wanted), Fitted(forecaster), forecaster.run.seed
     finish(
         (table, output),
         [
-            (partial(sums.totals, forecaster, wanted, every), totals),
+            (partial(sums.totals, forecaster, wanted, every), totals_file),
             (partial(sums.simulate, forecaster, wanted, n_paths, seed), simulate),
             (fitted.components, components),
             (partial(_effects, fitted), effects),
@@ -215,13 +217,7 @@ def backtest(
 def _read(file: str, reading: ReadFlags, asking: dict[str, Any]) -> tuple[Input, Any]:
     """The file, and the keywords that go with it."""
     data = read_input(file, reading, **{name: asking.get(name) for name in _READ})
-    return data, asking | data.keywords | {"events": _events(asking)}
-
-
-def _events(asking: dict[str, Any]) -> Any:
-    import pandas as pd
-
-    return pd.read_csv(asking["events"]) if "events" in asking else None
+    return data, asking | data.keywords | {"events": data.events}
 
 
 def _load(
@@ -245,13 +241,13 @@ def _load(
     return saved
 
 
-def _read_like(saved: Forecaster, file: str, reading: ReadFlags) -> Input:
+def _read_like(saved: Forecaster, file: str, reading: ReadFlags, events: Path | None) -> Input:
     """Read a file with what a saved model knows of its data, which a short file might not show."""
     trained, inputs = saved.dataset, saved.dataset.inputs
     known: dict[str, Any] = {"regressors": list(inputs.regressors)}
     if trained.calendar.frequency.unit != "count":
         known["freq"] = str(trained.calendar.frequency)
-    read = partial(read_input, file, origin=inputs.origin)
+    read = partial(read_input, file, origin=inputs.origin, events=events)
     columns = {
         "past_regressors": list(inputs.covariates),
         "static": [one for one in inputs.fixed if one not in inputs.levels],

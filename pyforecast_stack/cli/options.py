@@ -144,6 +144,7 @@ def with_flags(
         for name, parameter in inspect.signature(command).parameters.items()
         if name != group
     }
+    assert not kept.keys() & flags.keys(), "two flags would share a keyword"
     parameters = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=kind, default=default)
         for name, (kind, default) in (kept | dict(flags)).items()

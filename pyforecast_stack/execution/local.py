@@ -83,6 +83,8 @@ class _Output:
         self.name = model_key(model, panel.periods)
         self.earlier = self.run.earlier if earlier is None else earlier
         self.estimates: dict[int, Estimate] = {}
+        if self.run.given is not None:
+            self.run.given[self.name] = panel
 
     @cached_property
     def cache_key(self) -> str:
@@ -142,7 +144,7 @@ class _Batch:
             elif estimate and (applied := output.inputs.to_apply(index, estimate)):
                 series, source = applied, estimate
             elif not isinstance(run.memory.get(_key(output.cache_key, series)), Failure):
-                cause = "it keeps no parameters for it" if estimate else "it had no earlier fit"
+                cause = _why_fitted(estimate)
                 run.note(model.label, panel, index, "fitted", f"Fitted to this series, as {cause}.")
         key, place = _key(output.cache_key, series), _Place(output, index, source)
         fit = _recall(key, request, run)
@@ -215,6 +217,14 @@ def fall_back(
     run.note(label, panel, index, kind, f"Fell back to {forecast.description}: {cause}.")
     forecast.description = f"fallback: {forecast.description}"
     return forecast
+
+
+def _why_fitted(estimate: Estimate | None) -> str:
+    if estimate is None:
+        return "it had no earlier fit"
+    if estimate.fit.forecast.parameters is None:
+        return "it keeps no parameters for it"
+    return "the series no longer begins where its earlier fit did"
 
 
 def _fit_here(output: _Output) -> None:

@@ -80,6 +80,8 @@ class Run:
         #: have made or applied so far, each with its panel's `held_out`.
         self.earlier: Estimates | None = None
         self.estimated: list[tuple[int, Estimates]] | None = None
+        #: If it is a dictionary, the panel that each local model was last given, by `model_key`.
+        self.given: dict[str, Panel] | None = None
 
     def note(self, model: str, panel: Panel, index: int | None, kind: str, message: str) -> None:
         """Record an event for the series ``panel[index]``, or for the whole panel."""

@@ -24,6 +24,8 @@ _FACTOR_MARGIN = 1.15
 # The prior for `Dependence.lasting`: a model errs in its level a little more than the forms do.
 _LASTING_MEAN, _LASTING_DEVIATION = 0.01, 0.1
 _LASTING_GRID = np.sinh(np.linspace(-4.7, 4.7, 95)) / 60
+# Enough validation scores to pin it down, and few enough to try that grid in a second.
+_MOST_SCORES = 100_000
 # A weight from the history that is below this gives its sign to that from a model's own widths.
 _CLEARLY_NEGATIVE = -0.1
 
@@ -161,7 +163,8 @@ def _fit_lasting(psi: FloatArray, identities: IntArray, assessment: State) -> fl
         return _LASTING_MEAN
     places = dict(zip(identities.tolist(), range(len(identities)), strict=True))
     rows = np.array([places.get(one, -1) for one in assessment["series"].tolist()], dtype=np.int64)
-    usable = (rows >= 0) & np.isfinite(assessment["scores"]).all(axis=1)
+    usable = np.flatnonzero((rows >= 0) & np.isfinite(assessment["scores"]).all(axis=1))
+    usable = usable[:: 1 + len(usable) * psi.shape[1] // _MOST_SCORES]
     scores, psi = np.clip(assessment["scores"][usable], -3.5, 3.5), psi[rows[usable]]
     if not scores.any():
         return _LASTING_MEAN
