@@ -59,12 +59,12 @@ class QuantileNetwork(RowLearner):
 
     name: ClassVar[str] = "quantile_network"
 
-    width: int = 160
+    width: int = 128
     depth: int = 2
-    max_updates: int = 3000
-    max_rows: int = 120_000
+    max_updates: int = 2000
+    max_rows: int = 100_000
     dropout: float = 0.1
-    learning_rate: float = 1.5e-3
+    learning_rate: float = 2e-3
     weight_decay: float = 1.5
     n_seeds: int = 4
     max_seconds: float | None = None
