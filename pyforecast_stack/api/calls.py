@@ -223,7 +223,8 @@ def train(
     `check` is given the dataset and `h` before any training, and may refuse them.
     """
     models, wanted = choose_models(model, options), choose_wanted(level, quantiles, options)
-    method, (dataset, run) = choose_method(options), prepare(df, h, X_df, options)
+    method = choose_method(options)
+    dataset, run = prepare(df, h, X_df, options)
     dataset.calendar.check_reach(int(dataset.panel.ends.max()), h)
     if X_df is not None:
         dataset = with_future(dataset, X_df, h)

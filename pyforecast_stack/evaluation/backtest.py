@@ -93,11 +93,8 @@ class _Training:
         self.panel = first.history if self.end is None else folds.known_before(panel, self.end)
         self.model = self.model.resolve(self.panel, h, run)
         self.state = learn(self.model, self.panel, h, run)
-        self.assessment = cache(
-            partial(
-                assess, self.model, self.panel, h, run.quietly() if self.end is not None else run
-            )
-        )
+        assessing = run if self.end is None else run.quietly()
+        self.assessment = cache(partial(assess, self.model, self.panel, h, assessing))
         self.trained_as = np.where(np.isin(panel.numbers, self.panel.numbers), panel.numbers, -1)
 
     def parts(self, window: Window) -> Iterator[tuple[IntArray, Panel]]:
@@ -106,9 +103,8 @@ class _Training:
         apart = self.end is not None and _learns_as_it_forecasts(self.model)
         ends = window.history.ends[rows] * apart
         for part in (rows[ends == end] for end in np.unique(ends)):
-            history = (
-                window.history if len(part) == len(window.indices) else window.history.take(part)
-            )
+            whole = len(part) == len(window.indices)
+            history = window.history if whole else window.history.take(part)
             new = (self.trained_as[history.numbers] < 0).any()
             yield part, replace(history, trained_as=self.trained_as) if new else history
 
@@ -126,11 +122,8 @@ def backtest(
 
     `method` says how to reconcile a hierarchy.
     """
-    panel, limits, windows = (
-        dataset.panel,
-        limits_of(dataset, wanted),
-        schedule.windows(dataset, h, run),
-    )
+    panel, limits = dataset.panel, limits_of(dataset, wanted)
+    windows = schedule.windows(dataset, h, run)
     every, noted = int(schedule.refit) or len(windows), len(run.notes)
     spans = [range(len(windows))[first:][:every] for first in range(0, len(windows), every)]
     planned = [
@@ -150,9 +143,8 @@ def backtest(
     for training, number, rows, job, raw in _forecast(trainings, windows, ask, run):
         own = limits and (limits[0][job.panel.numbers], limits[1][job.panel.numbers])
         base = Predictive(job.model, raw, job.panel, training.assessment, own)
-        for name, column in (
-            reconcile(base, dataset, method, run, training.panel).columns(wanted).items()
-        ):
+        finished = reconcile(base, dataset, method, run, training.panel)
+        for name, column in finished.columns(wanted).items():
             if name not in columns:
                 columns[name] = np.empty((firsts[-1], h))
             columns[name][firsts[number] + rows] = column.reshape(-1, h)
