@@ -14,8 +14,6 @@ from pyforecast_stack.outliers.layout import is_dated, steps_a_year
 
 # A regressor is cut at these standard deviations from its mean, and a flag at one half.
 _CUTS = np.array([-1.5, -0.75, -0.25, 0.25, 0.75, 1.5])
-# Before the data say otherwise, the factors of one kind vary by this much about 1.
-_PRIOR_VARIANCE = 0.02
 _LEAST_FACTOR = 1e-3
 
 
@@ -64,7 +62,9 @@ def _level(values: FloatArray, seen: FloatArray, span: float) -> FloatArray:
         discounted_sums(x, discount)[0, :-1] + discounted_sums(x[::-1], discount)[0, :0:-1]
         for x in (values, 1.0 * seen)
     )
-    return seen * total / np.maximum(weight, 1e-9)
+    # The overall mean counts as one more value, which keeps a lone sale from seeming impossible.
+    mean = values.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+    return seen * (total + mean) / (weight + 1)
 
 
 def _groupings(panel: Panel, positions: IntArray) -> Iterator[tuple[str, int, IntArray]]:
@@ -132,8 +132,6 @@ def _strength(
     within = ((values - fitted)[used] ** 2).sum() / (due[filled] - squares / due[filled]).sum()
     actual, due = actual[filled], due[filled]
     excess = ((actual - due) ** 2 / due).sum() - within * len(due)
-    # The estimate counts for little against the prior while it is within its own noise.
-    noise = 2 * len(due) * (within / due.sum()) ** 2
-    trust = _PRIOR_VARIANCE**2 / (_PRIOR_VARIANCE**2 + noise)
-    between = max(excess / due.sum() - (1 - trust) * np.sqrt(noise), 1e-6)
+    # One standard error is taken off, so that a season which is only noise gets no weight.
+    between = max((excess - within * np.sqrt(2 * len(due))) / due.sum(), 1e-6)
     return max(float(within / between), 1e-3)

@@ -73,23 +73,26 @@ def dispersion_likelihood(extra: FloatArray, size: FloatArray) -> Likelihood:
 
 
 def fit_ridge(
-    likelihood: Likelihood, offset: FloatArray, inputs: FloatArray, penalty: float
+    likelihood: Likelihood, offset: FloatArray, inputs: FloatArray, weight: float, penalty: float
 ) -> FloatArray:
-    """The coefficients that maximise the penalised likelihood, by Newton's method with halving."""
-    coefficients, delta = np.zeros(inputs.shape[1]), 1e-2
+    """The coefficients that maximise the penalised likelihood, in which a row has this weight.
+
+    They are found by Newton's method with halving, and then shrunk as James and Stein would, so
+    that nothing is left of them if they fit no better than noise does.
+    """
+    coefficients, ridge, delta = np.zeros(inputs.shape[1]), penalty * np.eye(inputs.shape[1]), 1e-2
 
     def objective(candidate: FloatArray) -> float:
-        return likelihood(offset + inputs @ candidate).sum() - penalty * candidate @ candidate / 2
+        fit = weight * likelihood(offset + inputs @ candidate).sum()
+        return fit - candidate @ ridge @ candidate / 2
 
-    best = objective(coefficients)
+    start = best = objective(coefficients)
     for _ in range(_NEWTON_STEPS):
         linear = offset + inputs @ coefficients
-        below, here, above = (likelihood(linear + shift) for shift in (-delta, 0, delta))
-        curvature = np.maximum(2 * here - below - above, 0) / delta**2
-        step = np.linalg.solve(
-            (inputs.T * curvature) @ inputs + penalty * np.eye(len(coefficients)),
-            inputs.T @ (above - below) / (2 * delta) - penalty * coefficients,
-        )
+        below, here, above = (weight * likelihood(linear + shift) for shift in (-delta, 0, delta))
+        information = (inputs.T * np.maximum(2 * here - below - above, 0)) @ inputs / delta**2
+        slope = inputs.T @ (above - below) / (2 * delta) - ridge @ coefficients
+        step = np.linalg.solve(information + ridge, slope)
         while not (reached := objective(coefficients + step)) >= best and np.abs(step).max() > 1e-6:
             step /= 2
         if not reached > best:
@@ -97,4 +100,5 @@ def fit_ridge(
         coefficients, gain, best = coefficients + step, reached - best, reached
         if gain < 0.5:
             break
-    return coefficients
+    freedom = np.trace(np.linalg.solve(information + ridge, information))
+    return coefficients * max(0.0, 1 - freedom / max(2 * (best - start), 1e-9))

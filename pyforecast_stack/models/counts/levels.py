@@ -8,14 +8,15 @@ import numpy as np
 
 from pyforecast_stack.core.arrays import FloatArray
 
-#: From a memory of three steps to one that never fades.
-DISCOUNTS = np.array([0.65, 0.85, 0.95, 0.985, 0.997, 1.0])
+#: From a memory of two steps to one that never fades.
+DISCOUNTS = np.array([0.4, 0.8, 0.94, 0.985, 0.997, 1.0])
+# The rest were chosen on windows before the test windows of four sets of retail demand.
 # Each level is drawn toward the series' long-run one as if by this many observations.
 _PULL = 1.0
 # The share of a level's log-likelihood that counts, and how fast that evidence fades.
-_TEMPER, _FADING = 0.5, np.array([0.995])
+_TEMPER, _FADING = 0.25, np.array([0.995])
 # The chance in each step that an item stops selling for good.
-_OBSOLESCENCE = 0.001
+_OBSOLESCENCE = 0.0005
 # The shape of the gamma distribution of the rate of sales, against which a silence is judged.
 _RATE_SHAPE = 4.0
 # The dispersion of sizes starts from this, with the weight of so many sales.
@@ -36,7 +37,7 @@ class Levels(NamedTuple):
     silence
         The steps since the last sale.
     age
-        The steps since the first value.
+        The steps since the launch. Like `silence`, it hardly counts closed days.
     dispersion
         The negative binomial's, of the sizes around their one-step forecasts.
     """

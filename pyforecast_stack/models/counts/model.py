@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 # How much it learns from: values in all, and pairs of an origin and a step.
 _LEARNED_VALUES, _LEARNED_ROWS = 400_000, 60_000
-# The precision of the prior that the panel's corrections are zero.
+# The precision of the prior that the panel's corrections are zero. From 30 to 500 did alike.
 _PENALTY = 100.0
 # Demand that is not in whole numbers is counted in units of which a sale has this many.
 _UNITS_A_SALE = 100
@@ -117,22 +118,19 @@ class Counts(Model):
         demand = history.demand[origins + steps, series]
         sold, extra = demand > 0, np.maximum(demand[demand > 0] - 1, 0)
         # Rows that share a value are not further evidence.
-        distinct = len(np.unique((origins + steps) * len(sample) + series))
-        penalty = _PENALTY * max(len(origins), 1) / max(distinct, 1)
+        _, repeats = np.unique((origins + steps) * len(sample) + series, return_counts=True)
+        fit = partial(
+            hurdle.fit_ridge, weight=repeats.sum() / max(repeats @ repeats, 1), penalty=_PENALTY
+        )
         with threadpool_limits(1):
-            rate = hurdle.fit_ridge(
-                hurdle.sale_likelihood(sold), rows.log_rate, rows.inputs, penalty
-            )
+            rate = fit(hurdle.sale_likelihood(sold), rows.log_rate, rows.inputs)
             rows = _Rows(*(part[sold] for part in rows))
             likelihood = hurdle.size_likelihood(extra, np.exp(rows.log_dispersion))
-            size = hurdle.fit_ridge(likelihood, rows.log_size, rows.inputs, penalty)
-            likelihood = hurdle.dispersion_likelihood(
-                extra, np.exp(rows.log_size + rows.inputs @ size)
-            )
-            dispersion = hurdle.fit_ridge(
-                likelihood, rows.log_dispersion, rows.dispersion_inputs, penalty / 10
-            )
-        return {"factors": factors, "rate": rate, "size": size, "dispersion": dispersion, "h": h}
+            size = fit(likelihood, rows.log_size, rows.inputs)
+            sizes = np.exp(rows.log_size + rows.inputs @ size)
+            likelihood = hurdle.dispersion_likelihood(extra, sizes)
+            dispersion = fit(likelihood, rows.log_dispersion, rows.dispersion_inputs)
+        return {"factors": factors, "rate": rate, "size": size, "dispersion": dispersion}
 
     def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
         h, length = request.h, min(self.window_size, int(panel.lengths.max()))
@@ -198,5 +196,5 @@ def _rows(history: _History, origins: IntArray, steps: IntArray, series: IntArra
         size + factor / 2,
         dispersion,
         np.column_stack([inputs, inputs * far[:, None] / 2, 3 * np.maximum(factor, -2)]),
-        np.column_stack([*standing, *unsettled, dispersion + 1, far, far * magnitude]),
+        3 * np.column_stack([*standing, *unsettled, dispersion + 1, far, far * magnitude]),
     )
