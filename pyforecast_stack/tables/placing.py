@@ -60,7 +60,7 @@ def place(
         Keep every row after a series' last value.
     """
     notes: list[Note] = []
-    rows = _without_empty_series(rows, notes).in_order()
+    rows = _without_empty_series(rows.in_order(), notes)
     spacing.check_stray_dates(rows)
     rows = merge_repeats(rows, duplicates, notes)
     if isinstance(frequency, Calendar):
@@ -119,6 +119,8 @@ def _spread(column: FloatArray, places: IntArray, size: int) -> FloatArray:
 
 
 def _without_empty_series(rows: Observations, notes: list[Note]) -> Observations:
+    if len(rows) and np.diff(rows.bounds).all() and not np.isnan(rows.values).any():
+        return rows
     has_values = rows.with_values(rows.series, len(rows.ids))
     if has_values.all() and len(rows):
         return rows
@@ -204,9 +206,11 @@ def _note_moved(
     else:
         # With one anchor, rows that share a time share a position: one of each will do.
         which = np.full(len(rows.times.ticks), -1)
-        for start in range(0, len(rows), 1 << 20):
-            when = rows.when[start : start + (1 << 20)]
+        for start in range(0, len(rows), 1 << 16):
+            when = rows.when[start : start + (1 << 16)]
             which[when] = np.arange(start, start + len(when))
+            if which.min() >= 0:
+                break
         which = which[which >= 0]
     regular = calendar.times(positions[which], anchors[rows.series[which]])
     moved = which[regular != rows.times.ticks[rows.when[which]]]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 import pandas as pd
@@ -20,7 +21,8 @@ from pyforecast_stack.files.parsing.numbers import DASHES
 
 # Large, since each block looks up the ids in it again.
 _BLOCK = 2**25
-_TEXT = pa.dictionary(pa.int32(), pa.string())
+# Small, so that Arrow parses within the processor's cache.
+_PIECE = 2**20
 
 
 def read_in_bulk(
@@ -60,31 +62,51 @@ def _read(
     missing = {case(word) for word in words.MISSING for case in (str, str.upper, str.title)}
     missing -= set(DASHES)
     names = [str(place) for place in range(width)]
-    settings = (
-        csv.ReadOptions(use_threads=False, block_size=2**30, column_names=names),
-        csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-        csv.ConvertOptions(
-            column_types={str(p): pa.float64() if p in floats else _TEXT for p in range(width)},
-            null_values=[*missing, *options.missing],
-            decimal_point=mark,
-            check_utf8=False,
-        ),
+    reading = csv.ReadOptions(
+        use_threads=False, block_size=max(_PIECE, 1024 * width), column_names=names
+    )
+    converting = csv.ConvertOptions(
+        column_types={str(p): pa.float64() if p in floats else pa.string() for p in range(width)},
+        null_values=[*missing, *options.missing],
+        decimal_point=mark,
+        check_utf8=False,
     )
     columns = [Cells(numeric=place in floats) for place in range(width)]
     start, end = file.tell(), size_of(file)
     file.seek(start)
     rows = 0
-    # Arrow's own streaming reads far ahead, which would double the peak memory.
-    while block := file.read(max(_BLOCK, 4096 * width)) + file.readline():
-        table = csv.read_csv(pa.BufferReader(block), *settings)
+    for buffer, size in _blocks(file, min(max(_BLOCK, 4096 * width), end - start + 1)):
+        quoted = buffer.find(b'"', 0, size) >= 0
+        parsing = csv.ParseOptions(
+            delimiter=separator, ignore_empty_lines=False, newlines_in_values=quoted
+        )
+        table = csv.read_csv(
+            pa.BufferReader(pa.py_buffer(buffer)[:size]), reading, parsing, converting
+        )
         limits.check_rows(rows + len(table))
         for column, cells in zip(columns, table.columns, strict=True):
             if not rows:
-                column.reserve(min(limits.MAX_ROWS, len(table) * (end - start) // len(block)))
-            column.extend(cells.combine_chunks(), rows)
+                column.reserve(
+                    min(limits.MAX_ROWS, len(table) * (end - start) // size + len(table) // 8)
+                )
+            column.extend(cells, rows)
         rows += len(table)
     pa.default_memory_pool().release_unused()
     return [columns.pop(0).series(rows) for _ in range(width)]
+
+
+def _blocks(file: Any, size: int) -> Iterator[tuple[bytearray, int]]:
+    """A buffer that starts with the next whole lines, and their length.
+
+    Arrow's own streaming reads far ahead, which would double the peak memory.
+    """
+    buffer = bytearray(size)
+    while filled := file.readinto(buffer):
+        whole = filled if filled < size else buffer.rfind(b"\n") + 1 or buffer.rfind(b"\r") + 1
+        if not whole:
+            raise pa.ArrowInvalid("A line is longer than a block.")
+        file.seek(whole - filled, os.SEEK_CUR)
+        yield buffer, whole
 
 
 def _plain_numbers(

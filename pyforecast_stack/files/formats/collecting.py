@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 # How spreadsheets are told that a cell is text: '=1+1 and ="007".
 _ESCAPED = re.compile(r"""'('*[-=+@].*)|="(.*)\"""", re.DOTALL)
+_CLEAN = r"^[0-9A-Za-z]([ -~]*[!-~])?$"
 
 
 def cleaned(cell: str) -> str:
@@ -28,20 +29,23 @@ class Cells:
         self._texts = None if numeric else pa.array([""])
         self._array = np.zeros(0, dtype=np.float64 if numeric else np.int32)
 
-    def extend(self, cells: pa.Array, start: int) -> None:
-        """Add floats, or dictionary-encoded texts, from row `start`. Rows passed over are blank."""
+    def extend(self, cells: pa.ChunkedArray, start: int) -> None:
+        """Add floats or texts from row `start`. Rows that are passed over are blank."""
+        if start + len(cells) > len(self._array):
+            self.reserve(start + len(cells) + start // 2)
         if self._texts is None:
-            values = cells.to_numpy(zero_copy_only=False)
+            parts = (chunk.to_numpy(zero_copy_only=False) for chunk in cells.chunks)
         else:
-            known = pc.index_in(cells.dictionary, self._texts)
+            chunks = cells.dictionary_encode().chunks
+            texts = chunks[-1].dictionary
+            known = pc.index_in(texts, self._texts)
             new = known.is_null().to_numpy(zero_copy_only=False)
             codes = np.where(new, len(self._texts) + np.cumsum(new) - 1, known.fill_null(0))
-            self._texts = pa.concat_arrays([self._texts, cells.dictionary.filter(new)])
-            values = codes[cells.indices.to_numpy()]
-        end = start + len(values)
-        if end > len(self._array):
-            self.reserve(end + start // 2)
-        self._array[start:end] = values
+            self._texts = pa.concat_arrays([self._texts, texts.filter(new)])
+            parts = (codes.take(chunk.indices.to_numpy()) for chunk in chunks)
+        for part in parts:
+            self._array[start : start + len(part)] = part
+            start += len(part)
 
     def reserve(self, rows: int) -> None:
         """Make room for this many rows. Pages that are never written take no memory."""
@@ -56,8 +60,10 @@ class Cells:
         array = self._array[:rows]
         if self._texts is None:
             return pd.Series(array, copy=False)
-        texts = [cleaned(text) or None for text in self._texts.to_pylist()]
-        merged, distinct = pd.factorize(np.array(texts, dtype=object))
-        codes = merged.astype(np.min_scalar_type(-len(merged) - 1))[array]
+        texts = self._texts.to_numpy(zero_copy_only=False)
+        clean = pc.match_substring_regex(self._texts, _CLEAN).to_numpy(zero_copy_only=False)
+        texts[~clean] = [cleaned(text) or None for text in texts[~clean]]
+        merged, distinct = pd.factorize(texts)
+        codes = merged.astype(np.min_scalar_type(-len(merged) - 1)).take(array)
         categories = pd.Index(distinct, dtype=object)
         return pd.Series(pd.Categorical.from_codes(codes, categories, validate=False), copy=False)

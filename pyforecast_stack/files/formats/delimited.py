@@ -197,7 +197,7 @@ def _read_rows(
         for place, cells in enumerate(zip_longest(*(row for _, row in batch), fillvalue="")):
             if place == len(columns):
                 columns.append(Cells())
-            columns[place].extend(pa.array(cells, pa.string()).dictionary_encode(), size)
+            columns[place].extend(pa.chunked_array([cells], pa.string()), size)
         size += len(batch)
         limits.check_rows(size)
     lines = Lines("line", numbers=np.concatenate(numbers))

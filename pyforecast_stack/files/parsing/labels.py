@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.times import Codes
-from pyforecast_stack.files.parsing import words
 from pyforecast_stack.files.parsing.cells import text_of
 from pyforecast_stack.files.parsing.table import (
     Column,
@@ -25,9 +25,10 @@ from pyforecast_stack.files.parsing.table import (
 
 def fill_down(column: Column) -> Column:
     """A column whose labels are written once, above blanks, as in a pivot table, filled in."""
-    codes = column.coded[0]
-    blank = codes < 0
-    if column.kind != "text" or blank[0] or not blank.any():
+    if column.is_typed_number or not column.cells.hasnans or column.kind != "text":
+        return column
+    blank = column.coded[0] < 0
+    if blank[0]:
         return column
     once_each = len(column.distinct) == (~blank).sum()
     return Column(column.label, column.cells.ffill(), column.named) if once_each else column
@@ -69,8 +70,10 @@ def merge_spellings(
     ids: NDArray[Any], series: Codes, when: Codes, table: Table
 ) -> tuple[NDArray[Any], Codes]:
     """Make one series of ids that differ only as "North" and "north" do, and share no date."""
-    folded = [" ".join(re.split(r"[\s_.,-]+", words.plain(label))).strip() for label in ids]
-    groups, distinct = pd.factorize(np.array(folded, dtype=object))
+    folded = pc.utf8_lower(pc.utf8_normalize(pa.array(ids, pa.string()), "NFKC"))
+    folded = pc.replace_substring_regex(pc.utf8_rtrim(folded, "."), r"(\pL)[\s_,-]+", r"\1 ")
+    encoded = folded.dictionary_encode()
+    groups, distinct = encoded.indices.to_numpy(), encoded.dictionary
     if len(distinct) == len(ids):
         return ids, series
     sizes = np.bincount(series)
@@ -101,4 +104,6 @@ def sort_ids(ids: NDArray[Any], series: Codes) -> tuple[NDArray[Any], Codes]:
 
 def texts(cells: pd.Index) -> NDArray[Any]:
     """Cells as they would be typed."""
+    if cells.inferred_type == "string":
+        return np.asarray(cells, dtype=object)
     return np.array([text_of(cell) for cell in cells.tolist()], dtype=object)
