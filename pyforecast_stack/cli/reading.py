@@ -29,7 +29,12 @@ _FLAGS: dict[str, tuple[str, Any, str, str]] = {
     "duplicates": ("--duplicates", str, "sum|mean", "Merge rows of one date, or one --freq step."),
     "partial": ("--partial", str, "drop", "Leave out a step that such rows fill only in part."),
     "gaps": ("--gaps", str, "zero", "Take missing steps as zeros, not as unknown."),
-    "totals": ("--totals", str, "keep|drop", "What to do with series that are sums of others."),
+    "subtotals": (
+        "--subtotals",
+        str,
+        "keep|drop",
+        "What to do with series that are sums of others.",
+    ),
     "missing": ("--missing", list[str], "TEXT", "A word or number that means a gap. Repeatable."),
     "date_format": ("--date-format", str, "TEXT", "dmy, mdy, ymd, or a pattern like %d/%m/%Y."),
     "fiscal_start": ("--fiscal-start", str, "MONTH", "The first month of the fiscal year."),

@@ -27,7 +27,7 @@ _CHOICES = {
     "duplicates": ("sum", "mean"),
     "gaps": ("zero",),
     "partial": ("drop",),
-    "totals": ("keep", "drop"),
+    "subtotals": ("keep", "drop"),
     "fiscal_naming": ("end", "start"),
     "weeks": ("iso", "epi", "sunday", "monday", "excel", "excel-monday"),
     "origin": ("value", "row", "table"),
@@ -54,7 +54,7 @@ class ReadOptions:
     duplicates: str | None = None
     gaps: str | None = None
     partial: str | None = None
-    totals: str | None = None
+    subtotals: str | None = None
     missing: tuple[str, ...] = ()
     date_format: str | None = None
     fiscal_start: str | int | None = None

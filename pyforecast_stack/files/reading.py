@@ -103,7 +103,7 @@ def read_series(source: Any, **options: Any) -> Any:
         Leave out a first or last step that such rows fill only in part.
     gaps : {"zero"}, optional
         Take missing steps as zeros.
-    totals : {"keep", "drop"}, optional
+    subtotals : {"keep", "drop"}, optional
         Keep, or leave out, every series that is the sum of others.
     missing : str or list of str, optional
         Further words or numbers that mean a missing value.
@@ -185,7 +185,7 @@ def understand_frame(
     options = ReadOptions.checked(regressors=regressors, **columns)
     with _advised(table if values else None, options):
         # There is no keyword here to keep a series, so only a label marks one as a total.
-        rows = understand(table, replace(options, totals="labelled"), Wanted(values, values))
+        rows = understand(table, replace(options, subtotals="labelled"), Wanted(values, values))
         if values and "unique_id" not in table.roles:
             merge_repeats(rows.in_order(), None, [])  # A log is refused here, with its advice.
     if len(table.columns) > 2 and "y" not in (column.name for column in table.columns):

@@ -17,16 +17,8 @@ Tag;Filiale;"Umsatz ""netto"" $";Notiz
 31.01.2024;Süd;950;
 Summe;;4.350,5;
 """
-GRID = csv_of(
-    [
-        [
-            "FY",
-            *["Jul", "Aug", "Sep", "Oct", "Nov", "Dec", "Jan", "Feb", "Mar", "Apr", "May", "Jun"],
-        ],
-        [2021, *noise(12)],
-        [2022, *noise(12, 1)],
-    ]
-)
+MONTHS = ["Jul", "Aug", "Sep", "Oct", "Nov", "Dec", "Jan", "Feb", "Mar", "Apr", "May", "Jun"]
+GRID = csv_of([["FY", *MONTHS], [2021, *noise(12)], [2022, *noise(12, 1)]])
 MEASURES = ",2022,,2023,\nitem,Units,Sales,Units,Sales\nx,1,2,3,4\nz,5,6,7,9\n"
 
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.tables.dataset import to_dataset
+from pyforecast_stack.intake import to_dataset
 from tests.files.texts import read_text, refusal, series_of, valued
 
 

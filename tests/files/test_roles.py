@@ -134,8 +134,8 @@ def test_subtotals_are_found_by_adding_up_in_any_layout(order):
     long = wide.melt(var_name="Gebiet", value_name="Umsatz", ignore_index=False)
     for text in (wide.to_csv(), wide.T.to_csv(index_label="Gebiet"), long.to_csv()):
         assert series_of(text) == GROUPS
-        assert "totals=" in said_of(text)
-        assert series_of(text, totals="keep") == series
+        assert "subtotals=" in said_of(text)
+        assert series_of(text, subtotals="keep") == series
 
 
 def test_totals_in_both_margins_and_of_rounded_figures():
@@ -178,7 +178,7 @@ def test_sums_that_are_series_in_their_own_right_are_kept():
     wide = pd.DataFrame({"revenue": plus(A, B), "cost": A, "profit": B}, DATES)
     assert len(series_of(wide.to_csv())) == 3
     assert "Kept 'revenue'" in said_of(wide.to_csv())
-    assert list(series_of(wide.to_csv(), totals="drop")) == ["cost", "profit"]
+    assert list(series_of(wide.to_csv(), subtotals="drop")) == ["cost", "profit"]
     wide = pd.DataFrame(GROUPS | {"all of them": plus(*GROUPS.values())}, DATES)
     assert len(to_dataset(wide).ids) == 6
     tidy = wide.rename_axis("ds").melt(var_name="unique_id", value_name="y", ignore_index=False)

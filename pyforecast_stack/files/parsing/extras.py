@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,8 +16,6 @@ from pyforecast_stack.files.parsing import keys, words
 from pyforecast_stack.files.parsing.cells import kind_of, text_of
 from pyforecast_stack.files.parsing.labels import sort_ids, texts
 from pyforecast_stack.files.parsing.table import Column, Table
-
-_MOST_MIXED_LABELS = 30
 
 
 @dataclass(frozen=True)
@@ -100,13 +99,9 @@ class Extras:
 
 
 def _mixes_digits_and_words(column: Column) -> bool:
-    """Whether cells are a few labels such as 0, a and b, and not numbers with a typo."""
-    if column.is_typed_number or len(column.distinct) > _MOST_MIXED_LABELS:
-        return False
-    worded = [kind_of(cell) == "text" for cell in column.distinct]
-    numbers = [text_of(cell) for cell in column.distinct if kind_of(cell) == "number"]
-    small = all(text.isdecimal() and len(text) < 3 for text in numbers)
-    return small and bool(column.spread(worded, False).sum() > (len(numbers) > 2))
+    """Whether half of the distinct cells are words, as in 0, a and b. A typo is not enough."""
+    kinds = Counter(() if column.is_typed_number else map(kind_of, column.distinct))
+    return kinds["text"] >= max(kinds["number"], 1)
 
 
 def _coded(column: Column, table: Table, options: ReadOptions) -> tuple[FloatArray, NDArray[Any]]:

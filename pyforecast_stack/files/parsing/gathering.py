@@ -37,7 +37,7 @@ def observations(
     numbers = read_numbers([*value_columns, *kept.numeric.values()], table, options)
     extras, labels = kept.with_texts(numbers[count:], table, options)
     numbers = numbers[:count] or [np.zeros(len(table))]
-    if id_columns and count and when is not None and options.totals != "labelled":
+    if id_columns and count and when is not None and options.subtotals != "labelled":
         keep = ~_total_rows(table, id_columns, when, value_columns, numbers, options)
         if not keep.all():
             table, when = table.take(keep), when[keep]
@@ -69,7 +69,7 @@ def _total_rows(
     """The rows of a long table whose series is a total of others."""
     none = np.zeros(len(table), dtype=bool)
     # Whoever names a column unique_id has chosen the series.
-    tidy = id_columns[0].name == "unique_id" and not options.totals
+    tidy = id_columns[0].name == "unique_id" and not options.subtotals
     if tidy or max(len(column.distinct) for column in id_columns) > totals.MOST_SERIES:
         return none
     labels = list(id_columns)
@@ -92,7 +92,7 @@ def _total_rows(
     sums[np.bincount(cells, minlength=len(sums)) == 0] = np.nan
     labels = [column.take(first_rows(series, count)) for column in labels]
     found = totals.leave_out(
-        sums.reshape(count, -1), *asides.labels_of_series(labels, count), table, options.totals
+        sums.reshape(count, -1), *asides.labels_of_series(labels, count), table, options.subtotals
     )
     return found[series]
 
@@ -117,7 +117,7 @@ def _stacked(
         )
     stacked = np.array(values)
     labelled = np.array([words.is_total(column.name) for column in columns])
-    policy = options.totals or ("labelled" if options.value_column or table.measures else None)
+    policy = options.subtotals or ("labelled" if options.value_column or table.measures else None)
     summed = totals.leave_out(stacked, labelled, labels, [], table, policy)
     table.roles.update({columns[place].name: "total, left out" for place in np.flatnonzero(summed)})
     labels = [label for label, total in zip(labels, summed, strict=True) if not total]

@@ -155,7 +155,7 @@ def leave_out(
 ) -> BoolArray:
     """Which series, each a row of `values`, are left out as totals. All sums are reported.
 
-    `policy` is the option `totals`, or "labelled" to pass over series without such a label.
+    `policy` is the option `subtotals`, or "labelled" to pass over series without such a label.
     """
     if policy == "keep" or len(values) > MOST_SERIES:
         return np.zeros(len(values), dtype=bool)
@@ -172,7 +172,7 @@ def leave_out(
     if not (whole or policy) and (kept := found & ~labelled).any():
         message = (
             f"Kept {named(kept)}, though {'each' if kept.sum() > 1 else 'it'} is the sum of other "
-            'series. To leave out such sums, pass `totals="drop"`.'
+            'series. To leave out such sums, pass `subtotals="drop"`.'
         )
         table.notes.append((None, "total", message))
         found &= labelled
@@ -180,7 +180,7 @@ def leave_out(
         return found
     message = (
         f"Left out {named(found)}, {'totals' if found.sum() > 1 else 'a total'} of other series. "
-        'To forecast totals too, pass `totals="keep"`.'
+        'To forecast totals too, pass `subtotals="keep"`.'
     )
     table.notes.append((None, "dropped", message))
     return found
