@@ -94,6 +94,18 @@ def test_weekdays_closures_and_a_promotion_are_learned_from_the_panel():
         assert mean[future == rate].mean() == pytest.approx(rate, rel=0.15)
 
 
+def test_a_recurring_event_lifts_the_days_on_which_it_comes_again():
+    rng, dates = np.random.default_rng(0), pd.date_range("2023-01-02", periods=200)
+    fairs = np.isin(np.arange(len(dates)), [20, 65, 101, 150, 197])
+    table = pd.concat(
+        pd.DataFrame({"unique_id": number, "ds": dates, "y": rng.poisson(0.5 + 2 * fairs)})
+        for number in range(20)
+    )
+    events = pd.DataFrame({"event": "fair", "ds": dates[fairs]})
+    mean = forecast(to_dataset(table, events=events).panel.split(4)[0]).mean.mean(axis=0)
+    assert mean == pytest.approx([0.5, 2.5, 0.5, 0.5], rel=0.25)
+
+
 def test_small_counts_are_whole_and_not_negative():
     panel = panel_of([[3, 4, np.nan, 2], [3, 4.5, 2], [300, 400], [3, -4, 2], [0, 1, 0, 0, 2, 0]])
     assert list(is_small_count(panel)) == [True, False, False, False, True]
