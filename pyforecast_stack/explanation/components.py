@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 #: A model's seasons are taken to be the history's times a factor, which is at most this.
 _MOST_SEASON = 2.0
+#: A season that moves by less than this share of the noise over the horizon keeps its size.
+_DOUBT = 0.25
 
 
 def components(forecaster: Forecaster, ids: Any = None, model: str | None = None) -> Any:
@@ -113,19 +115,10 @@ def _over_horizon(history: History, bare: FloatArray, period: float) -> dict[str
     h, last = len(bare), history.level[-1]
     seasons = {name: [part] for name, part in history.seasons_in(slice(-h, None)).items()}
     noise = history.posterior.noise * (np.exp(last) if history.logs else 1)
-    level, found = np.full(h, last), {}
+    level = np.full(h, last)
     # A season that multiplies grows with the trend, which the first round finds.
     for _ in range(2):
-        found = history.added(level, [], seasons)
-        if found:
-            shapes = np.column_stack([*found.values()])
-            rough = np.column_stack([shapes, bare])
-            rough -= _smooth_trend(rough, period)
-            products, doubt = rough.T @ rough, (noise / 4) ** 2 + 1e-12 * (shapes**2).sum() + 1e-300
-            sizes = np.linalg.solve(
-                products[:-1, :-1] + doubt * np.eye(len(found)), products[:-1, -1] + doubt
-            )
-            found = dict(zip(found, (shapes * np.clip(sizes, 0, _MOST_SEASON)).T, strict=True))
+        found = _resized(history.added(level, [], seasons), bare, max(period, h), noise)
         rest = bare - sum(found.values())
         trend = _smooth_trend(rest[:, None], period)[:, 0]
         level = np.log(np.maximum(trend, np.exp(last - 20))) if history.logs else trend
@@ -143,12 +136,28 @@ def _over_horizon(history: History, bare: FloatArray, period: float) -> dict[str
     return {"trend": trend, **found}
 
 
+def _resized(
+    seasons: dict[str, FloatArray], bare: FloatArray, period: float, noise: float
+) -> dict[str, FloatArray]:
+    """Seasons scaled to fit a forecast, by a ridge regression that leans to leaving them be."""
+    if not seasons:
+        return seasons
+    shapes = np.column_stack([*seasons.values()])
+    rough = np.column_stack([shapes, bare])
+    rough -= _smooth_trend(rough, period)
+    products = rough.T @ rough
+    penalty = min((_DOUBT * noise) ** 2, products[-1, -1]) + 1e-9 * (shapes**2).sum() + 1e-300
+    gram = products[:-1, :-1] + penalty * np.eye(len(seasons))
+    sizes = np.linalg.solve(gram, products[:-1, -1] + penalty)
+    return dict(zip(seasons, (shapes * np.clip(sizes, 0, _MOST_SEASON)).T, strict=True))
+
+
 def _smooth_trend(table: FloatArray, period: float) -> FloatArray:
     """The Hodrick-Prescott trend of each column, which lets through cycles of over two periods."""
     count = len(table)
     if count < 3 or period < 2:
         return table.copy()
-    penalty = min((period / np.pi) ** 4, 1e10)
+    penalty = min((period / np.pi) ** 4, 1e9)
     bands = np.zeros((3, count))
     for band, products in enumerate(([1, 4, 1], [-2, -2], [1])):
         bands[band, : count - band] = penalty * np.convolve(np.ones(count - 2), products)

@@ -99,12 +99,11 @@ def _effects(history: History, level: float) -> Iterator[Effect]:
         if term.note:
             yield Effect(term, term.value, _UNKNOWN, _UNKNOWN, steps, term.note)
             continue
-        others = [part for one, part in history.parts.items() if one is not term]
-        without, closed = history.value(history.level, [*seasons, *others]), history.parts[term][1]
-        if closed.any():
-            # Steps that something else closes too say nothing about how much this one takes.
-            lost = without[closed & (without != 0)]
-            units = np.full(3, -lost.mean() if len(lost) else np.nan)
+        # What the series would be without this term, if nothing closed it.
+        others = [*seasons, *(part for one, part in history.parts.items() if one is not term)]
+        without = history.value(history.level + sum(part.effect for part in others), [])
+        if (closed := history.parts[term].closed).any():
+            units = np.full(3, -without[closed].mean())
             note = "The series is always zero then."
             yield Effect(term, term.value, units, np.full(3, -100.0), int(closed.sum()), note)
         elif not steps:

@@ -42,7 +42,7 @@ def named(
     if origin is not None and not (isinstance(origin, str) and origin in ORIGINS):
         raise InputError(f'`origin=` must be "value", "row" or "table", not {origin!r}.')
     others = _as_names(attributes, "bounds")
-    check_columns(frame, others, "The data")
+    check_columns(frame, others, "For `bounds=`, the data")
     if country is not None and not isinstance(country, str):
         raise InputError(
             "`country=` must be one code, such as 'DE-BY', or the name of a column that holds a "
@@ -55,6 +55,7 @@ def named(
         else:
             parse_country(country)
     levels = _as_names(levels, "hierarchy")
+    check_columns(frame, levels, "For `hierarchy=`, the data")
     names["static"] = tuple(dict.fromkeys((*names["static"], *levels)))
     return Inputs(*names.values(), levels, others, country=country, origin=origin)
 
