@@ -103,7 +103,12 @@ def positions_of(unit: str, schedule: Schedule, days: IntArray) -> IntArray:
 
 
 def describe(unit: str, schedule: Schedule) -> str:
-    """The rule of a retail calendar, as a sentence."""
+    """The rule of a calendar, as a sentence."""
+    if unit == "halfmonth":
+        second = "the last" if schedule[1] == 31 else schedule[1]
+        return (
+            f"Took the dates as twice-monthly (semi-monthly), on days {schedule[0]} and {second}."
+        )
     year = RetailYear(*schedule)
     pattern = "-".join("5" if period == year.long else "4" for period in range(3))
     ends = "have 52 weeks"

@@ -67,7 +67,8 @@ def place(
         calendar = frequency
     else:
         calendar = spacing.choose_calendar(rows, frequency)
-        if calendar.frequency.unit in ("period", "fourweek"):
+        # Where half months were asked for, nothing was assumed.
+        if calendar.schedule and frequency != Frequency("halfmonth"):
             rule = schedules.describe(calendar.frequency.unit, calendar.schedule)
             notes.append((None, "assumed", rule))
     rows = _trimmed(rows, keep_future, keep_blanks, notes)

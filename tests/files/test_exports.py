@@ -68,6 +68,14 @@ SHAPES = {
         {"page": 1, "total": 6},
         [{"country": {"value": k}, "date": d, "value": v, "decimal": 0} for k, d, v in ROWS],
     ],
+    "start and step": {
+        "series": [
+            {"name": k, "start": DAYS[0], "freq": "D", "values": vs} for k, vs in BOTH.items()
+        ]
+    },
+    "records with lists": [
+        {"zone": k, "day": d, "n": v, "place": [1.5, 2.5], "notes": [{}]} for k, d, v in ROWS
+    ],
     "names and rows": {"dataset": {"column_names": ["zone", "day", "n"], "data": ROWS}},
     "header and rows": {"range": "A1:C7", "values": [["zone", "day", "n"], *ROWS]},
     "two lists": {

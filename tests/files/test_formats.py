@@ -15,7 +15,7 @@ from pyforecast_stack.core.errors import ForecastWarning, InputError
 from pyforecast_stack.files.formats import delimited
 from pyforecast_stack.files.reading import read_series
 from pyforecast_stack.intake import to_dataset
-from tests.files.texts import dates_of, read_text, refusal, series_of, workbook, zipped
+from tests.files.texts import csv_of, dates_of, read_text, refusal, series_of, workbook, zipped
 
 TEXT = "shop,date,y\nMüller,2024-01-01,1.5\nMüller,2024-01-02,2.5\n"
 EXPECTED = {"Müller": [1.5, 2.5]}
@@ -223,3 +223,12 @@ def test_published_files(shared):
     assert len(lengths("m3_other.tsf")[1]) == 174
     table, counts = lengths("vehicle_trips.tsf")
     assert (len(counts), to_dataset(table).frequency) == (329, "daily")
+
+
+@pytest.mark.parametrize("longest", [15, 16])
+def test_many_scattered_ids_stay_apart_in_a_large_file(longest):
+    ids = [f"{n:x}".rjust(1 + n % longest, "z") for n in range(4000)] + ["ü", "é" * 7]
+    rows = [(name, step, 3 * n + step) for step in (1, 2, 3) for n, name in enumerate(ids)]
+    text = csv_of([["unique_id", "ds", "y", "note"], *([*row, "x" * 40] for row in rows)])
+    assert len(text) > delimited.BULK_BYTES
+    assert list(read_text(text).table.itertuples(index=False, name=None)) == sorted(rows)

@@ -270,3 +270,14 @@ def test_a_reading_that_leaves_most_numbers_unused_stops():
     text = csv_of([header, ["x", *np.ravel([A, B], "F")], ["z", *np.ravel([C, D], "F")]])
     assert "12 columns of numbers" in refusal(text)
     assert series_of(text, layout="rows") == {"x": A, "z": C}
+
+
+def test_a_total_is_found_though_one_of_its_parts_has_a_gap():
+    rows = [["N", "x", None, *A[1:]], ["N", "y", *B], ["N", "Total", *plus(A, B)], ["S", "x", *C]]
+    assert list(series_of(csv_of([["region", "item", *MONTHS], *rows]))) == ["N/x", "N/y", "S/x"]
+
+
+def test_a_first_row_with_a_word_for_its_value_is_not_taken_for_a_note():
+    rows = [["FY24", f"{date:%b}", value] for date, value in zip(DATES, A, strict=True)]
+    rows[0][2] = "about 5"
+    assert "'about 5'" in refusal(csv_of([["Year", "Month", "v"], *rows]))

@@ -285,3 +285,35 @@ def test_rows_that_jump_back_every_year_are_reported():
         for month in (*range(7, 13), *range(1, 7))
     ]
     assert "3 jumps" in said_of(dated(months))
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "alias"),
+    [
+        ("Trim.", ["T1", "T2", "T3", "T4"], "QS"),
+        ("Kwartał", ["I", "II", "III", "IV"], "QS"),
+        ("Bulan", range(1, 13), "MS"),
+        ("Hét", range(1, 53), "W-MON"),
+    ],
+)
+def test_parts_of_a_year_are_time_in_any_language(name, cells, alias):
+    rows = [[year, cell] for year in (2021, 2022, 2023) for cell in cells][:-2]
+    values = noise(len(rows))
+    text = csv_of([["Year", name, "v"], *([*row, v] for row, v in zip(rows, values, strict=True))])
+    assert_reads(text, pd.date_range("2021-01-01", periods=len(rows), freq=alias), values)
+
+
+@pytest.mark.parametrize(
+    ("name", "ids"),
+    [
+        ("hotel", ["H1", "H2", "H3"]),
+        ("who", ["SP01", "SP02", "SP03"]),
+        ("block", [1, 2, 3, 4]),
+        ("class", ["First", "Second", "Third"]),
+        ("what", ["P-1001-1", "P-1001-2", "A-2024-1"]),
+    ],
+)
+@pytest.mark.parametrize("times", [range(2011, 2019), [f"2024-01-1{day}" for day in range(8)]])
+def test_ids_that_resemble_parts_of_the_time(name, ids, times):
+    rows = [[time, label, 100 + n] for n, time in enumerate(times) for label in ids]
+    assert set(series_of(csv_of([["when", name, "v"], *rows]))) == set(map(str, ids))

@@ -7,6 +7,7 @@ character costs about minus the log of its probability in the language, and the 
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable
 from functools import partial
 from math import inf, log
@@ -114,8 +115,9 @@ def _alphabet_cost(text: str, letters: str) -> float:
             cost += _ODD / 2 if before.islower() else 0.1
         elif char.islower() and not before.isalpha():
             cost += 0.5  # Names start with a capital.
-    # These letters end a word.
-    return cost + _mixed(text) + _ODD / 2 * len(re.findall(r"[ςםןךףץة]\w|\b[ьыъ]", text))
+    # Some letters only end a word or never do, and a longer Greek word has an accent.
+    misplaced = re.findall(r"[ςםןךףץة]\w|σ\b|\b[ьыъ]|\b[Α-Ω]?[α-ω]{4,}\b", text)
+    return cost + _mixed(text) + _ODD / 2 * len(misplaced)
 
 
 def _ideograph_cost(text: str, name: str) -> float:
@@ -126,6 +128,11 @@ def _ideograph_cost(text: str, name: str) -> float:
             return _FREQUENT
         if name == "cp932" and "ｦ" <= char <= "ﾟ":
             return _SYMBOL  # Katakana of one byte, which older systems still write.
+        if "가" <= char <= "힣" and name == "cp949":
+            start, vowel, end = unicodedata.normalize("NFD", char).ljust(3)
+            # Most Korean is written with plain consonants and vowels.
+            usual = start not in "ᄁᄄᄈᄊᄍ" and vowel not in "ᅤᅨᅫᅰᅴ" and end in " ᆨᆫᆯᆷᆸᆼ"
+            return _COMMON + (-0.7 if usual else 1.5) if char.encode(standard)[2:] == b"" else _RARE
         return _COMMON if first <= char.encode(standard, errors="ignore") <= last else _RARE
 
     return sum(cost(char) for char in text if not char.isascii()) + _mixed(text) / 2

@@ -48,6 +48,13 @@ def find_heading(rows: Sequence[Row], header: int | None) -> Heading:
         if row and re.match(r"#(\s|#|$)", text_of(row[0])):
             of_row[:] = ["blank" if kind == "blank" else "text" for kind in of_row]
     heading = _heading(rows, kinds, header)
+    # A row that starts as those below it do is data with a faulty cell, and not a note.
+    labels = {text_of(row[0]) for row in rows[heading.body :] if row} - {""}
+    while heading.row is not None and heading.body > heading.row + 1:
+        row = rows[heading.body - 1]
+        if not row or text_of(row[0]) not in labels or row[0] in heading.labels:
+            break
+        heading = replace(heading, body=heading.body - 1)
     above = kinds[: heading.body if heading.row is None else heading.row]
     return replace(heading, skipped=sum(_count(row, "number") for row in above))
 

@@ -5,17 +5,21 @@ from __future__ import annotations
 import json
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from pyforecast_stack.core import limits
 from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.frequency import parse_frequency
+from pyforecast_stack.files.formats.tsf import dates_from
 from pyforecast_stack.files.parsing import words
 from pyforecast_stack.files.parsing.cells import kind_of
-from pyforecast_stack.files.parsing.spellings import names_a_time
+from pyforecast_stack.files.parsing.spellings import names_a_time, read_date
 from pyforecast_stack.files.parsing.table import Lines, Table
 
 Row = dict[str, Any]
 _NESTED = (list, dict)
+_NAMES = frozenset({"name", "title", "label"})
 _LEADING = 20
 
 
@@ -25,7 +29,9 @@ def read_json(file: IO[bytes]) -> Table:
     try:
         try:
             data = json.loads(text)
-        except json.JSONDecodeError:
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
             data = [json.loads(line) for line in text.splitlines() if line.strip()]
         rows = _Walk(len(text)).rows(data, "value", ()) or []
         columns = len({name for row in rows for name in row})
@@ -102,19 +108,32 @@ class _Walk:
             key: _as_list(child) for key, child in node.items() if isinstance(child, _NESTED)
         }
         tables = {key: self.rows(child, key, (node, *around)) for key, child in children.items()}
-        joined = _side_by_side(children, around) or _one_after_another(tables)
-        rows = _largest([joined, *tables.values()])
+        side_by_side = _side_by_side(children, around)
+        rows = _largest([side_by_side or _one_after_another(tables), *tables.values()])
         if rows is None:
             return None
+        own = _flat(node)
+        dated = [key for key, cell in own.items() if _are_times([cell] * 2)]
+        plain_lists = rows is side_by_side or rows[0].keys() == {"value"}
+        if dated and plain_lists and not any(_are_times([cell] * 2) for cell in rows[0].values()):
+            step = next((own[key] for key in own if key.lower() in ("freq", "frequency")), None)
+            if step:
+                rows = [
+                    {"date": date} | row
+                    for date, row in zip(_dates(own[dated[0]], step, len(rows)), rows, strict=True)
+                ]
+            elif _are_numbers([own[key] for key in own if key not in dated]):
+                return None  # A record, with a list among its fields.
+            own = {key: cell for key, cell in own.items() if key not in dated}
         # What an object says of itself names its series, or dates its rows.
+        named = any(words.mentions(key, _NAMES) for key in own)
         own = {
-            key: cell
-            for key, cell in _flat(node).items()
-            if (isinstance(cell, str) and kind_of(cell) != "number")
-            or words.names_an_id(key)
+            f"{name} {key}" if key in rows[0] else key: cell
+            for key, cell in own.items()
+            if kind_of(cell) in ("text", "date")
+            or (words.names_an_id(key) and (not named or words.mentions(key, _NAMES)))
             or words.mentions(key, words.TIME_NAMES)
         }
-        own = {f"{name} {key}" if key in rows[0] else key: cell for key, cell in own.items()}
         return [own | row for row in rows] if own else rows
 
     def _of_json_stat(self, node: Row) -> list[Row]:
@@ -152,6 +171,14 @@ def _flat(node: Row, prefix: str = "") -> Row:
         elif not isinstance(child, _NESTED):
             row[prefix + key] = child
     return row
+
+
+def _dates(start: Any, freq: Any, count: int) -> list[Any]:
+    """The dates of values that are given by their start and frequency."""
+    first = read_date(str(start)) or read_date(f"{start}-01")
+    if first is None or first.times[0] is None:
+        raise ValueError(f"its start {start!r} is not a date")
+    return list(dates_from(np.full(count, first.times[0]), np.arange(count), parse_frequency(freq)))
 
 
 def _one_row(child: Any) -> list[Row]:
@@ -269,4 +296,4 @@ def _largest(tables: list[list[Row] | None]) -> list[Row] | None:
         numeric = {key for row in rows[:_LEADING] for key in row if kind_of(row[key]) == "number"}
         return len(rows) * len(numeric - {"date"} or numeric)
 
-    return max(filter(None, tables), key=size, default=None)
+    return max((rows for rows in tables if rows and size(rows)), key=size, default=None)

@@ -56,7 +56,7 @@ def read_tsf(lines: Iterable[str]) -> Table:
     frame = pd.DataFrame(
         {
             "unique_id": pd.Categorical.from_codes(np.repeat(codes, lengths), ids),
-            "ds": _dates(np.repeat(starts, lengths), steps, parse_frequency(freq))
+            "ds": dates_from(np.repeat(starts, lengths), steps, parse_frequency(freq))
             if starts and freq
             else steps + 1,
             "y": np.concatenate(series),
@@ -81,7 +81,8 @@ def _values(text: str, line: int) -> FloatArray:
         raise InputError(f"{word} (line {line}) is not a number. Write ? for a gap.") from None
 
 
-def _dates(starts: IntArray, steps: IntArray, frequency: Frequency) -> np.ndarray:
+def dates_from(starts: IntArray, steps: IntArray, frequency: Frequency) -> np.ndarray:
+    """The dates that are so many steps after their starts."""
     if frequency.unit != "month":
         return (starts + steps * frequency.length).view("datetime64[us]")
     months = months_of(starts)

@@ -197,10 +197,9 @@ def _series_rows(
     if len(values) <= totals.MOST_SERIES:
         described = asides.labels_of_series(texts, len(values))
         summed[has_number] = totals.leave_out(values, *described, table, options.subtotals)
-    lone_total = (
-        says_total[-1] and has_number[-1] and says_total[has_number].sum() == 1 < len(values)
-    )
-    if lone_total and not summed[-1] and options.subtotals != "keep":
+    # A last row that alone is called a total is one, even if rows that it adds up were removed.
+    unexplained = says_total & has_number & ~summed
+    if unexplained[-1] and unexplained.sum() == 1 < len(values) and options.subtotals != "keep":
         summed[-1] = True
         asides.note_totals(table, np.arange(len(table)) == len(table) - 1)
     if not has_number.all():

@@ -120,7 +120,12 @@ def _without_total_row(table: Table) -> Table:
     last = np.arange(len(table)) == len(table) - 1
     # Its label stands alone, unlike that of the last row of a series.
     alone = any((c.coded[0] == c.coded[0][-1]).sum() == 1 for c in labels)
-    if not alone or len(table) < 4 or not asides.sums_of_rows(measures, last, len(table))[-1]:
+    alone = alone if labels else len(measures) > 1
+    if (
+        not alone
+        or len(table) < (4 if labels else 8)
+        or not asides.sums_of_rows(measures, last, len(table))[-1]
+    ):
         return table
     asides.note_totals(table, last)
     return table.take(~last)

@@ -28,6 +28,7 @@ _DIVISIONS = {
     "hour": (2, 4, 6, 12, 60),
 }
 _FINER = ("year", "quarter", "month", "week", "day", "hour", "minute")
+_ROMAN = ("i", "ii", "iii", "iv")
 _NUMBERED = re.compile(r"(\D{0,20})(\d{1,4})(?: ?h? ?[-–] ?(\d{1,2}))?(\D{0,20})")
 
 
@@ -54,6 +55,8 @@ def numbering(column: Column) -> tuple[FloatArray, str] | None:
     cells = [words.plain(text_of(cell)) for cell in column.distinct]
     if all(cell.rstrip(".") in words.WEEKDAYS for cell in cells):
         return np.array([words.WEEKDAYS[cell.rstrip(".")] for cell in cells], float), "weekday"
+    if set(cells) == set(_ROMAN):
+        return np.array([_ROMAN.index(cell) + 1 for cell in cells], float), ""
     found = [_NUMBERED.fullmatch(cell) for cell in cells]
     parts = [part for part in found if part]
     around = {f"{part[1]} {part[4]}".strip() for part in parts}
@@ -102,8 +105,7 @@ def find_part(
     ]
     for column, (numbers, around) in numbered.items():
         codes = [when, column.coded[0]]
-        name = f"{column.name} {around}"
-        named = _names_time(name) or around in ("weekday", "h")
+        named = _is_named_part(column.name, around, numbers, step)
         if words.mentions(around, words.ID_WORDS) or not (named or _is_complete(numbers, step)):
             continue
         # It must fill most of a grid of times and numbers, as a measure does not.
@@ -116,7 +118,11 @@ def find_part(
         if named and part:
             return part
         measures = [c for c in table.columns if c.kind == "number" and c is not column]
-        if part and any(_is_smooth(part, measure) for measure in measures[-5:]):
+        if part and (
+            _is_cut_short(part, when)
+            or any(_is_smooth(part, one) for one in measures[-5:])
+            or part.count > 40
+        ):
             message = (
                 f"Took {column.name!r} as the {len(numbers)} parts of each {step}. If it names "
                 f'series, pass `id_column="{column.name}"`.'
@@ -210,6 +216,21 @@ def _names_time(name: str) -> bool:
     return words.has_part(name, words.SLOT_WORDS) or words.mentions(name, words.TIME_NAMES - {"t"})
 
 
+def _is_named_part(name: str, around: str, numbers: FloatArray, step: str) -> bool:
+    """Whether a column's name, or the words around its numbers, make it a part of a step."""
+    if around == "weekday" or _names_finer_unit(
+        name if len(around) < 4 else f"{name} {around}", step
+    ):
+        return True
+    if step == "year":
+        quarters = around in ("q", "t") and np.nanmax(numbers) == len(numbers) == 4
+        return bool(quarters or (words.mentions(name, words.TIME_NAMES) and len(numbers) > 3))
+    # H1 to H3 are hotels, and blocks 1 to 5 are fields.
+    if _is_complete(numbers, step):
+        return _names_time(f"{name} {around}") or around == "h"
+    return _names_time(name) and len(numbers) > 7
+
+
 def _names_finer_unit(name: str, step: str) -> bool:
     return any(words.mentions(name, words.PARTS[unit]) for unit in _FINER[_FINER.index(step) + 1 :])
 
@@ -217,10 +238,21 @@ def _names_finer_unit(name: str, step: str) -> bool:
 def _is_complete(numbers: FloatArray, step: str) -> bool:
     """Whether these count through all the parts of a step, as the numbers of shops seldom do."""
     known = np.unique(numbers[~np.isnan(numbers)])
-    counts = {"year": (12, 52, 53, 365, 366), "month": (31,), "day": (24, 48, 96, 288)}
+    counts = {
+        "year": (12, 52, 53, 365, 366),
+        "month": (31,),
+        "day": (24, 48, 96, 288),
+        "hour": (4,),
+    }
     return bool(
         known[0] <= 1 and np.ptp(known) == len(known) - 1 and len(known) in counts.get(step, ())
     )
+
+
+def _is_cut_short(part: Part, when: Codes) -> bool:
+    """Whether the last step has only its first few parts, as the current year has its months."""
+    numbers = np.unique(part.column.spread(part.numbers, np.nan)[when == when.max()])
+    return bool(len(numbers) < len(part.numbers) - 1 and numbers[-1] <= len(numbers))
 
 
 def _is_smooth(part: Part, measure: Column) -> bool:

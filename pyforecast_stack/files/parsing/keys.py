@@ -65,6 +65,7 @@ def find_keys(
         return sorted(keys, key=columns.index)
     # Series whose dates do not overlap, or a single one.
     named = [column for column in labels if words.names_an_id(column.name) or _is_id(column)]
+    named = [column for column in named if not _is_remark(column)]
     if any(_is_code(column) and len(column.distinct) == 1 for column in labels):
         named = [column for column in named if _is_code(column) or len(column.distinct) == 1]
     constant = [c for c in labels if c.kind == "text" and len(c.distinct) == 1 == len(labels)]
@@ -150,7 +151,10 @@ def _is_code(column: Column) -> bool:
 def _is_remark(column: Column) -> bool:
     """Whether a column's name says that it is about a row: "Order status", not "Business unit"."""
     remark = words.has_part(column.name, words.REMARK_WORDS - {"unit", "units", "source"})
-    return remark or words.is_named(column.name, words.REMARK_WORDS - {"source"})
+    states = not column.is_typed_number and all(
+        words.plain(text_of(cell)) in words.STATES for cell in column.distinct[:5]
+    )
+    return remark or states or words.is_named(column.name, words.REMARK_WORDS - {"source"})
 
 
 def _may_be_key(column: Column, when: Codes, merging: bool) -> bool:

@@ -21,6 +21,13 @@ _CLOCK = re.compile(
 _ODD_CLOCK = re.compile(r"(?<=[-./]\d\d|\.\d{2})(\d\d)? (\d\d)[-.](\d\d)(?:[-.](\d\d))?$")
 # A span, such as a week from Monday to Sunday, is dated by its start.
 _SPAN = re.compile(r"(.{6,30}?)(?: [-–] | to | bis |(?<=-\d\d)/)(.{6,30})")
+_WEEK_OF = re.compile(
+    r"^(?:week (?:of|ending|commencing|starting)|w/[ce]|woche (?:vom|ab)|semaine du|semana del?) "
+)
+_SHORTENED_SPAN = re.compile(
+    r"(?:[^\W\d]+\.? )?(\d\d?)(?:[./]\d\d?| ?[^\W\d]+)?\.?"
+    r"(?: ?[-–] ?| to | bis | au | al )(.*\d{4})"
+)
 _ZONE_HOURS = {
     "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "bst": 1, "est": -5, "edt": -4,
     "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "jst": 9, "aest": 10,
@@ -32,8 +39,8 @@ _FILLERS = frozenset(
     plain("st nd rd th er re e eme o a of de del at to bis г r cy 年 月 日 第 년 월 일").split()
 ).union(WEEKDAYS)
 _MARKERS = {
-    **dict.fromkeys((*PARTS["week"], "w", "cw", "sem", "se", "v"), "week"),
-    **dict.fromkeys((*PARTS["quarter"], *plain("q t k vj kv кв tr qu 분기").split()), "quarter"),
+    **dict.fromkeys((*PARTS["week"], "w", "cw", "sem"), "week"),
+    **dict.fromkeys((*PARTS["quarter"], *plain("q t k vj kv кв 분기").split()), "quarter"),
     **dict.fromkeys(("h", "s", "hj", "half", "halbjahr", "semestre", "semester"), "half"),
     **dict.fromkeys(("m", "mm"), "month"),
     **dict.fromkeys(("p", "per", "period", "periode", "periodo"), "period"),
@@ -100,7 +107,8 @@ def read_date(text: str) -> Spelling | None:
             and (found[1] or not rest[0].isdecimal() or rest[-1].isalpha())
         ):
             return spelling._replace(fiscal=year[1])
-    spelling = _read_moment(text)
+    text = _WEEK_OF.sub("", text)
+    spelling = _read_moment(text) or _shortened_span(text)
     if spelling is None and (span := _SPAN.fullmatch(text)) and (last := _read_moment(span[2])):
         spelling = _read_moment(span[1])
         if (
@@ -111,6 +119,24 @@ def read_date(text: str) -> Spelling | None:
         ):
             return _months(*spelling.numbered, last.numbered[1])
     return spelling
+
+
+def _shortened_span(text: str) -> Spelling | None:
+    """The start of a span that has its year once, such as 1-7 Jan 2024 or Jan 29 - Feb 4, 2024."""
+    span = _SHORTENED_SPAN.fullmatch(text)
+    if not span or not 1 <= int(span[1]) <= 31:
+        return None
+    last = _read_day(span[2])
+    if last is None or last.grain != "day":
+        last = _read_day(f"{text.split()[0]} {span[2]}") if text[0].isalpha() else None
+    if last is None or last.grain != "day" or last.times[0] is None:
+        return None
+    end = last.times[0] // DAY
+    days = (end - back for back in range(31))
+    start = next(
+        (day for day in days if dt.date.fromordinal(max(day + _EPOCH, 1)).day == int(span[1])), None
+    )
+    return None if start is None else Spelling((start * DAY,) * 3)
 
 
 def _fiscal_year(found: re.Match[str]) -> tuple[int, str] | None:
@@ -164,7 +190,7 @@ def period_of_year(text: str) -> str | None:
         return "month"
     spelling = read_date(f"2020 {text}") if re.fullmatch(r"\D+\d?\d?|\d\d?\D+", text) else None
     # One of these letters and a number more often name a series, as "S1" and "P2" do.
-    vague = re.fullmatch(r"[tskhpv] ?\d+|[iv]+", text)
+    vague = re.fullmatch(r"[tskhp] ?\d+|[iv]+", text)
     return spelling.grain if spelling and spelling.grain != "day" and not vague else None
 
 
@@ -191,8 +217,10 @@ def _read_day(text: str) -> Spelling | None:
         first, last, year = map(int, months.groups())
         if first in (1, 4, 7, 10) and last == first + 2:
             return _months(year, first, last)
-    tokens = [token for token in _TOKEN.findall(text) if token not in _FILLERS]
-    ordinal = any(token in _ORDINALS for token in tokens)
+    # A first letter, as in the code A-2024-1, is no filler.
+    found = enumerate(_TOKEN.findall(text))
+    tokens = [token for at, token in found if token not in _FILLERS or (not at and token in "aeor")]
+    ordinal = next((token for token in tokens if token in _ORDINALS), "")
     tokens = [_ORDINALS.get(token, token) for token in tokens]
     numbers = [token for token in tokens if token.isdecimal()]
     words = [token for token in tokens if not token.isdecimal()]
@@ -202,7 +230,8 @@ def _read_day(text: str) -> Spelling | None:
         return _between_months(numbers, month_number(words[0]), month_number(words[1]))
     if ordinal:
         # A Roman numeral beside a year is a quarter, and so is "I kw. 2024" in Polish.
-        grain = "quarter" if words in ([], ["kw"]) else _MARKERS.get(words[0])
+        roman = ordinal in ("i", "ii", "iii", "iv") and words in ([], ["kw"])
+        grain = "quarter" if roman else _MARKERS.get("".join(words))
         return _numbered_period(numbers, grain) if grain in ("quarter", "half") else None
     if not words:
         return _from_numbers(numbers)
@@ -264,6 +293,8 @@ def _numbered_period(numbers: list[str], grain: str) -> Spelling | None:
     two_digits = grain == "quarter" and len(year) == 2 and len(number) == 1
     if not (len(year) == 4 or two_digits) or len(number) > 2 + (grain == "period"):
         return None
+    if grain == "period" and not 1900 <= int(year) <= 2100:
+        return None  # P-1001-2 is a product.
     time = None
     if grain != "week":
         time = _day(year, (int(number) - 1) * MONTHS_IN[grain] + 1, 1)

@@ -69,9 +69,7 @@ def part_of(column: Column) -> str | None:
             return "year"
         # "M1" and "W1" are as often the names of series, so the header must agree.
         named = words.mentions(column.name, words.TIME_NAMES) or not column.named
-        named = named or all(
-            len(text_of(cell)) > 4 or text_of(cell)[:1] == "Q" for cell in column.sample
-        )
+        named = named or all(len(text_of(cell)) > 6 for cell in column.sample)
         periods = Counter(period_of_year(text_of(cell)) for cell in column.sample[:50])
         return periods.most_common(1)[0][0] if named else None
     if column.kind != "number":

@@ -49,6 +49,9 @@ class _Search:
         off = np.abs(own - total).sum()
         if self.labelled[row]:
             off = min(off, np.abs(own - total / max(len(members), 1)).sum())
+            whole = self.known[members][:, self.known[row]].all(axis=0)
+            if whole.mean() > 0.5:  # A part that is unknown may still be in the total.
+                off = min(off, np.abs(own - total)[whole].sum())
             found = len(members) > 0 and off <= _ROUNDING * size
         else:
             others = others[others.any(axis=1)]
@@ -135,7 +138,8 @@ def _search(
         for row in np.flatnonzero(labelled & suspects & (search.parts == 0))[:1000]:
             # "North total" is that of the series with "North" in their names, and "Total" of all.
             akin = np.array([own_words[row] <= other for other in own_words] or [True])
-            search.test(row, np.flatnonzero(akin & ~labelled & (search.parts == 0)))
+            others = ~labelled & (search.parts == 0)
+            search.test(row, np.flatnonzero(akin & others if (akin & others).any() else others))
         search.among_neighbours(least=2)
         if search.parts.any():
             search.among_neighbours(least=1)  # Among subtotals, a group may have one member.

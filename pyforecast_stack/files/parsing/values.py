@@ -44,6 +44,13 @@ def value_columns(
     several_series = any(len(column.distinct) > 1 for column in ids)
     if len(numeric) > 1:
         numeric = [c for c in numeric if not _describes_rows(c, ids, several_series)] or numeric
+    if (
+        len(numeric) > 1
+        and when is not None
+        and when.max() + 1 < len(when)
+        and (options.duplicates or not several_series)
+    ):
+        numeric = [column for column in numeric if not _numbers_orders(column)] or numeric
     if len(numeric) == 1:
         return numeric
     regressed = options.regressors or options.past_regressors
@@ -77,6 +84,18 @@ def _describes_rows(column: Column, ids: list[Column], several_series: bool) -> 
     codes = [key.coded[0] for key in ids]
     count = combinations(codes)[1]
     return 3 * count <= len(column.cells) and combinations([*codes, column.coded[0]])[1] == count
+
+
+def _numbers_orders(column: Column) -> bool:
+    """Whether a column of a log counts its orders."""
+    numbers = rough_numbers(column)
+    steps = np.abs(np.diff(numbers))
+    return bool(
+        len(steps) > 10
+        and np.ptp(numbers) == steps.sum() > len(steps) / 10
+        and steps.max() < 10
+        and keys.is_whole(column)
+    )
 
 
 def _lists_measures(column: Column) -> bool:

@@ -143,8 +143,8 @@ PARTS = {
 }
 SLOT_WORDS = _set(
     "period periode periodo perioden okres interval intervall intervalle intervalo intervallo slot "
-    "block sp hh he halfhour viertelstunde halbstunde zeitscheibe tranche pas créneau franja tramo "
-    "cuarto quarto kwartier ptu isp 時刻コード コマ 时段"
+    "block sp hh he halfhour viertel viertelstunde halbstunde zeitscheibe tranche pas créneau "
+    "franja tramo cuarto quarto kwartier ptu isp 時刻コード コマ 时段"
 ).union(PARTS["hour"], ["time", "zeit", "uhrzeit", "horaire", "tijd"])
 """Words for a numbered part of a day or a year, whose length only the numbers tell."""
 
@@ -171,6 +171,12 @@ REMARK_WORDS = _set(
 )
 """Words for a column that says something about a row, and does not name its series."""
 
+STATES = _set(
+    "final provisional preliminary revised estimate estimated endgültig vorläufig definitivo "
+    "provisorio provvisorio définitif provisoire definitief voorlopig"
+)
+"""What the cells of such a column say, whatever its name."""
+
 CODE_WORDS = _set(
     "id key code sku ean gtin upc asin isin ticker no nr nbr num number nummer numéro número "
     "código codice kod ref référence referencia код артикул コード 编号 编码"
@@ -186,7 +192,7 @@ GOODS_WORDS = _set(
     "товар 商品"
 )
 MEASURE_WORDS = _set(
-    "sales sold units quantity qty demand volume revenue turnover amount count orders bookings "
+    "ca sales sold units quantity qty demand volume revenue turnover amount count orders bookings "
     "visits visitors passengers consumption load umsatz absatz menge stück stückzahl anzahl "
     "verkauf verkäufe verkauft erlös betrag nachfrage verbrauch ventes vente vendus vendues "
     "quantité qté unités montant chiffre demande ventas venta vendidas cantidad unidades importe "
