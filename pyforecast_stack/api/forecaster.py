@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pyforecast_stack import intake
-from pyforecast_stack.api.slips import notes_on_lost_history
+from pyforecast_stack.api.slips import continuing, notes_on_lost_history
 from pyforecast_stack.core.errors import InputError, blaming_file
 from pyforecast_stack.core.model import Forecasts, LocalModel, Model, Request, Series, Table
 from pyforecast_stack.core.panel import Panel
@@ -91,7 +91,8 @@ class Forecaster:
 
     def updated(self, df: Any, X_df: Any = None, events: Any = None) -> Forecaster:
         """The same learned parts and local parameters, with these rows added to the data."""
-        dataset = self._planned(on_bottom(self.dataset, intake.append, df), X_df, events)
+        appended = on_bottom(self.dataset, lambda own: intake.append(own, continuing(own, df)))
+        dataset = self._planned(appended, X_df, events)
         limits_of(dataset, self.learned.wanted)
         if not self.has_fits:
             self.fit_history()

@@ -1,12 +1,16 @@
-"""Warnings for slips that would pass unnoticed: a leak of the target, and a lost history."""
+"""Slips that would pass unnoticed: a leak of the target, and a history lost or overwritten."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
+from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.windows import sample_series
 from pyforecast_stack.execution.run import Note
 from pyforecast_stack.tables.dataset import Dataset
+from pyforecast_stack.tables.frames import to_pandas
 from pyforecast_stack.tables.observations import listed
 
 _SAMPLED_SERIES = 200
@@ -64,6 +68,27 @@ def notes_on_lost_history(earlier: Dataset, newer: Dataset) -> list[Note]:
         )
         for series in np.flatnonzero(only_new & (known >= 0))
     ]  # fmt: skip
+
+
+def continuing(dataset: Dataset, df: Any) -> Any:
+    """New values that come without times, numbered on from where each series ends.
+
+    Read alone they would be numbered from 1, and so be taken for corrections of the first values.
+    """
+    frame, inputs = to_pandas(df), dataset.inputs
+    known = {"unique_id", *inputs.regressors, *inputs.covariates, *inputs.fixed}
+    values = [name for name in frame if name not in known]
+    if dataset.calendar.frequency.unit != "count" or len(values) != 1 or values == ["ds"]:
+        return df
+    if "unique_id" not in frame:
+        if len(dataset.ids) > 1:
+            raise InputError("The new values name no series. Give a table of unique_id, ds and y.")
+        frame = frame.assign(unique_id=dataset.ids[0])
+    numbers = dataset.numbers_of(frame["unique_id"].to_numpy())
+    ends = np.append(dataset.panel.ends, dataset.panel.starts.min())[numbers]
+    positions = ends + frame.groupby("unique_id", observed=True).cumcount().to_numpy()
+    times = dataset.calendar.times(positions, dataset.anchors[numbers])
+    return frame.rename(columns={values[0]: "y"}).assign(ds=times)
 
 
 def _leaks(dataset: Dataset) -> list[str]:

@@ -10,7 +10,7 @@ from typing import Any
 import typer
 
 from pyforecast_stack.cli.reading import respell
-from pyforecast_stack.core.errors import InputError
+from pyforecast_stack.core.errors import ForecastError, InputError
 from pyforecast_stack.evaluation.diagnostics import diagnostics_table, summarise
 from pyforecast_stack.execution.run import Note
 from pyforecast_stack.files.writing import check_writable, write_all
@@ -42,7 +42,7 @@ def finish(
     for make, path in (*tables, (lambda: diagnostics_table(notes, dataset), diagnostics)):
         try:
             made += [(make(), path)] if path else []
-        except InputError as error:
+        except ForecastError as error:
             failures.append(f"{path} was not written. {error}")
     write_all(made, others)
     sys.stdout.flush()

@@ -124,6 +124,13 @@ def test_a_function_is_called_again_and_the_diagnostics_say_so():
     assert "no parameters" in messages(newer, "fitted")[0]
 
 
+@pytest.mark.parametrize("kind", [list, np.array, pd.Series, lambda y: pd.DataFrame({"y": y})])
+def test_values_without_times_continue_the_series_and_correct_nothing(kind):
+    newer = pfs.fit(kind([1.0, 2, 3]), 1, "naive2").update(kind([7.0, 8]))
+    assert list(newer.fitted_values["y"]) == [1, 2, 3, 7, 8]
+    assert list(newer.predict()["ds"]) == [6]
+
+
 def test_rows_that_leave_a_gap_or_break_the_bounds_are_refused():
     fitted = pfs.fit(ramps(a=10), 1, "naive2", bounds=(0, 11))
     with pytest.raises(pfs.InputError, match="gap of 1 step"):
