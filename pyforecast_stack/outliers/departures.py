@@ -60,7 +60,7 @@ def _median(rest: FloatArray, rows: IntArray, begin: int, end: int, work: FloatA
     return select(work, end - begin, 0.5)
 
 
-@kernel("vector, i8[::1], i1[::1], i8, i8, vector")
+@kernel("vector, i8[::1], i8[::1], i8, i8, vector")
 def _norm(
     rest: FloatArray, rows: IntArray, marks: IntArray, end: int, span: int, work: FloatArray
 ) -> float:
@@ -113,7 +113,7 @@ def _follow(
     return begin if plunge > 0.6 * peak else end, returned, total / (end - begin)
 
 
-@kernel("vector, vector, vector, i8[::1], f8, f8, f8, f8, vector, i1[::1]")
+@kernel("vector, vector, vector, i8[::1], f8, f8, f8, f8, vector, i8[::1]")
 def _scan(
     rest: FloatArray,
     deviation: FloatArray,
@@ -187,7 +187,7 @@ def _scan(
     return chance
 
 
-@kernel("vector, vector, vector, i8[::1], vector, vector, f8, f8, vector, i8[::1], i1[::1], vector")
+@kernel("vector, vector, vector, i8[::1], vector, vector, f8, f8, vector, i8[::1], i8[::1], vector")
 def scan_all(
     rest: FloatArray,
     deviation: FloatArray,

@@ -47,7 +47,7 @@ def set_aside(panel: Panel) -> BoolArray:
     _, firsts, counts = np.unique(own[:, :2], axis=0, return_index=True, return_counts=True)
     once = own[firsts[counts == 1]]
     groups = events.groups[panel.numbers]
-    for index in np.flatnonzero(np.isin(groups, once[:, 0])):
+    for index in np.flatnonzero(np.isin(groups, once[:, 0])).tolist():
         rows = panel.rows(index)
         begins, ends = panel.clock.spans(panel.positions[rows])
         for _, _, begin, end in once[(once[:, 0] == groups[index]) & (once[:, 3] <= ends[-1])]:

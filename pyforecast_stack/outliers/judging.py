@@ -104,7 +104,7 @@ def _units(panel: Panel, values: FloatArray, whole: BoolArray) -> tuple[FloatArr
 def _scan(
     panel: Panel, values: FloatArray, faults: BoolArray, parts: Parts
 ) -> tuple[IntArray, FloatArray]:
-    marks, chances = np.zeros(len(values), np.int8), np.zeros(len(panel))
+    marks, chances = np.zeros(len(values), np.int64), np.zeros(len(panel))
     rest = values - parts.known - _EXACT_ZERO * parts.deviation * faults
     longest, size = max(_LONGEST_STEPS, _LONGEST_YEARS * steps_a_year(panel)), panel.lengths.max()
     scan_all(

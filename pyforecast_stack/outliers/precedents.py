@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -115,22 +115,15 @@ def _on_the_calendar(
 
     A yearly `season` is put back into the `rest`, since it may have missed a peak that moves.
     """
-    found = np.zeros(len(runs.series), bool)
-    firsts, stops = panel.offsets[runs.series], panel.offsets[runs.series + 1]
-    each = list(
-        zip(
-            firsts,
-            stops,
-            runs.begins,
-            runs.ends,
-            np.sign(runs.depths),
-            1 + _dangerous(panel, runs),
-            strict=True,
-        )
-    )
     values = rest + season if panel.periods[-1] > steps_a_year(panel) / 2 else rest
-    for lags in _calendar_lags(panel):
-        found |= np.array([_recurs(values, level, *run, lags) for run in each], dtype=bool)
+    kinds, fewest = _calendar_lags(panel), 1 + _dangerous(panel, runs)
+    found = np.zeros(len(runs.series), bool)
+    for run, (series, begin, end, depth) in enumerate(zip(*runs, strict=True)):
+        first, stop = panel.offsets[series : series + 2]
+        found[run] = any(
+            _recurs(values, level, first, stop, begin, end, np.sign(depth), fewest[run], lags)
+            for lags in kinds
+        )
     return found
 
 
@@ -138,7 +131,7 @@ def _calendar_lags(panel: Panel) -> list[IntArray]:
     """For each kind of cycle, the lags at which each nearby cycle may repeat a value."""
     year, longest = steps_a_year(panel), panel.periods[-1]
     cycles = np.delete(np.arange(-_REACH, _REACH + 1), _REACH)[:, None]
-    found = []
+    found: list[Any] = []
     if longest >= 2:
         slack = [0] if longest == round(longest) else [-1, 0, 1]
         found.append(np.round(cycles * longest) + slack)
@@ -158,17 +151,18 @@ def _calendar_lags(panel: Panel) -> list[IntArray]:
 
 
 def _across_the_panel(panel: Panel, runs: Runs, scores: FloatArray) -> BoolArray:
-    """Brief peaks on dates at which many series are high. `scores` are standardised residuals.
+    """Brief runs on dates at which many series move alike. `scores` are standardised residuals.
 
-    In weekly and finer data, mild dips that many share are kept too, since they are holidays.
-    Runs that end the history are not: a whole table can be half booked.
+    A shared peak is seasonal if there is no other year to say otherwise. In weekly and finer data,
+    shared peaks and dips that are not huge are holidays, which may move. Runs that end the history
+    are never excused, since a whole table can be half booked.
     """
     low, high = (shared_by_many(panel, side * scores > 2, ~np.isnan(scores)) for side in (-1, 1))
     lengths, year, up = runs.ends - runs.begins, steps_a_year(panel), runs.depths > 0
     hits = np.where(scores > 0, high, low)[rows_of(runs.begins, runs.ends)]
     common = 2 * np.add.reduceat(1 * hits, np.cumsum(lengths) - lengths) >= lengths
-    peaks = up & (lengths <= max(1, year / 12))
-    holidays = (runs.depths > -_HUGE) & (lengths <= year / 25)
+    peaks = up & (lengths <= max(1, year / 12)) & (panel.lengths[runs.series] < 2 * year)
+    holidays = (np.abs(runs.depths) < _HUGE) & (lengths <= year / np.where(up, 13, 25))
     return common & (peaks | holidays) & (runs.ends < panel.offsets[runs.series + 1])
 
 

@@ -90,17 +90,25 @@ def test_days_that_the_calendar_brings_back_are_kept(days):
     assert is_untouched(panel_of(dates, values * np.where(days(dates), 3, 1)))
 
 
-def test_a_peak_that_many_series_share_is_kept_but_not_a_slump_or_an_unbooked_month():
+@pytest.mark.parametrize(("freq", "length"), [("MS", 11), ("W", 208), ("D", 800)])
+def test_a_peak_that_many_series_share_is_kept_if_it_may_be_seasonal_or_a_holiday(freq, length):
+    dates = history(freq, length=length)[0]
+    values = np.array([history(freq, seed, length)[1] for seed in range(6)])
+    values[:, length // 2] *= 4
+    assert np.array_equal(discount(panel_of(dates, *values)).panel.values, values.ravel())
+    assert not is_untouched(panel_of(dates, values[0]))
+
+
+def test_shocks_that_a_whole_panel_shares_are_discounted_if_other_years_lack_them():
     dates = history("MS")[0]
     values = np.array([history("MS", seed, noise=0.08)[1] for seed in range(12)])
-    values[:, 20] *= 3
     spoiled = values.copy()
+    spoiled[:, 20] *= 3
     spoiled[:, 40:50] *= 0.5
     spoiled[:, -1] = 0
     ratios = discount(panel_of(dates, *spoiled)).panel.values.reshape(values.shape) / values
-    assert np.all(ratios[:, 20] == 1)
     assert ratios[:, 40:50].mean(axis=1) == pytest.approx(1, abs=0.15)
-    assert ratios[:, -1] == pytest.approx(1, abs=0.3)
+    assert ratios[:, [20, -1]] == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.parametrize("factor", [0, 0.3, 5])

@@ -43,9 +43,7 @@ def demand_factors(
             continue
         factors *= learned[name]["pooled"][cells]
         expected, own = level * factors[:length], cells + size * np.arange(count)
-        sums = [
-            np.bincount(own[:length].ravel(), x.ravel(), size * count) for x in (values, expected)
-        ]
+        sums = [_sums(x, own[:length], size * count) for x in (values, expected)]
         if learning:
             learned[name]["strength"] = _strength(values, expected, own[:length], *sums)
         actual, due = (total[own] + learned[name]["strength"] for total in sums)
@@ -53,6 +51,10 @@ def demand_factors(
         due[:length] -= expected
         factors *= actual / due
     return np.maximum(factors, _LEAST_FACTOR)
+
+
+def _sums(values: FloatArray, cells: IntArray, size: int) -> FloatArray:
+    return np.bincount(cells.ravel(), values.ravel(), size).astype(np.float64)
 
 
 def _level(values: FloatArray, seen: FloatArray, span: float) -> FloatArray:
@@ -110,8 +112,8 @@ def _pooled(
     """The panel's factor for each group. Series share a date's shocks, so dates are the sample."""
     dates = positions[: len(values)] - positions.min()
     keys, places = np.unique((dates * size + cells).ravel(), return_inverse=True)
-    values, expected = (np.bincount(places, x.ravel()) for x in (values, expected))
-    actual, due = (np.bincount(keys % size, x, size) for x in (values, expected))
+    values, expected = (_sums(x, places, len(keys)) for x in (values, expected))
+    actual, due = (_sums(x, keys % size, size) for x in (values, expected))
     strength = _strength(values, expected, keys % size, actual, due)
     return (actual + strength) / (due + strength)
 

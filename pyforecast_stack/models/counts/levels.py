@@ -67,11 +67,11 @@ def track(demand: FloatArray, factors: FloatArray) -> Levels:
     extra = np.where(sold, np.maximum(demand - 1, 0), 0.0)
     # A step with a low factor, such as a closed day, says little about the chance of a sale.
     trials = np.where(sold, 1.0, seen * np.minimum(factors, 1.0))
-    chances = _means(1.0 * sold, trials, 0.5)
+    chances = _means(sold.astype(np.float64), trials, 0.5)
     before = chances[:, :-1]
     chance = _weighted(chances, trials * np.log(np.where(sold, before, 1 - before)))
 
-    lift = sold * np.sqrt(factors)
+    lift = np.where(sold, np.sqrt(factors), 0.0)
     first = np.take_along_axis(extra, sold.argmax(axis=0)[None], axis=0)
     sizes = _means(extra, lift, (first + 0.5) / 1.5)
     due = sizes[:, :-1] * np.sqrt(factors)

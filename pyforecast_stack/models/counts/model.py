@@ -108,7 +108,8 @@ class Counts(Model):
 
     def learn(self, panel: Panel, h: int, run: Run) -> State:
         length = min(self.window_size, int(panel.lengths.max()))
-        sample, factors = sample_series(panel, max(_LEARNED_VALUES // length, 1)), {}
+        sample = sample_series(panel, max(_LEARNED_VALUES // length, 1))
+        factors: State = {}
         if sample.regressors is not None:
             none_ahead = np.empty((len(sample), 0, sample.regressors.shape[1]))
             sample = replace(sample, future_regressors=none_ahead)
@@ -141,7 +142,7 @@ class Counts(Model):
             series, steps = np.divmod(np.arange(len(block) * h), h)
             rows = _rows(history, np.full_like(steps, len(history.demand)), steps, series)
             chance = hurdle.chance_of(rows.log_rate + rows.inputs @ state["rate"])
-            chance *= (history.demand > 0).any(axis=0)[series]
+            chance *= np.max(history.demand > 0, axis=0)[series]
             size = np.exp(rows.log_size + rows.inputs @ state["size"])
             dispersion = np.exp(rows.log_dispersion + rows.dispersion_inputs @ state["dispersion"])
             found = hurdle.hurdle_knots(chance, size, np.clip(dispersion, 1e-3, 10))
@@ -177,7 +178,7 @@ def _draw_rows(
         times, series = times[drawn], series[drawn]
     steps = random.integers(h, size=len(times))
     usable = times - steps > (history.demand > 0).argmax(axis=0)[series]
-    usable &= (history.demand > 0).any(axis=0)[series]
+    usable &= np.max(history.demand > 0, axis=0)[series]
     return (times - steps)[usable], steps[usable], series[usable]
 
 
