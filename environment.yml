@@ -12,7 +12,6 @@ dependencies:
   - r-reticulate
   - r-smooth
   - r-tsfeatures
-  - charset-normalizer>=3.3
   - cloudpickle>=3.0
   - holidays>=0.50
   - jax>=0.4.35
@@ -27,6 +26,7 @@ dependencies:
   - pandas>=2.2
   - pyarrow>=15
   - python-calamine>=0.3
+  - python-dateutil>=2.8.2
   - rdata>=0.11
   - rich>=13
   - scikit-learn>=1.5

@@ -52,7 +52,7 @@ def choose_executor(name: str, n_jobs: int | None) -> Executor:
     if name == "local":
         return ProcessPool(count_jobs(n_jobs))
     if importlib.util.find_spec("ray") is None:
-        raise SetupError("Ray is not installed. Run: pip install 'pyforecast-stack[ray]'")
+        raise SetupError("Ray is not installed. Run: pip install ray")
     from pyforecast_stack.execution.ray_executor import RayExecutor
 
     return RayExecutor(None if name == "ray" else name.removeprefix("ray@"), n_jobs, count_cores())

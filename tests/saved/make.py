@@ -23,6 +23,8 @@ COMBINERS = ["mean", "median", "lasso", "greedy", "best", "top", "inverse"]
 TREES = [pfs.FFORMA(name, feature_set="catch22", max_rounds=3) for name in ("lightgbm", "xgboost")]
 BASELINES = ["theta", "ets", "dhr", "stlm", "holt_winters", "naive", "snaive", "drift", "auto"]
 GLOBAL = [pfs.Structural(8), pfs.LightGBM(n_trees=5), pfs.MLP(width=8, max_updates=25, n_seeds=1)]
+NETWORK = pfs.QuantileNetwork(width=8, max_updates=25, n_seeds=1)
+CONTEXT = {"hierarchy": [[], ["region"]], "country": "US", "quantiles": [0.9], "bounds": (0, None)}
 
 
 class Family(NamedTuple):
@@ -31,18 +33,25 @@ class Family(NamedTuple):
     length: int = 32
     level: Any = None
     regressors: bool = False
+    counts: bool = False
+    options: Any = None
 
 
 FAMILIES = {
     "alpha": Family("alpha"),
     "auto": Family("auto", series=8, length=200, level=[80]),
     "baselines": Family(BASELINES, series=1),
+    "boosted_trees": Family(pfs.BoostedTrees(n_trees=5), level=[80], regressors=True),
+    "counts": Family(pfs.Counts(), 4, level=[80], counts=True),
     "fets": Family("fets"),
+    "hierarchy": Family(["naive2", "theta"], 4, options=CONTEXT),
     "intervals": Family([*GLOBAL, "theta", pfs.Stack(GLOBAL, "greedy")], 6, level=[80, 95]),
     "lesst": Family("lesst"),
     "lightgbm": Family(GLOBAL[1]),
     "lstm": Family(pfs.LSTM(cells=4, max_updates=25, n_seeds=1)),
     "mlp": Family(GLOBAL[2]),
+    "pinball": Family(pfs.Stack([*CHEAP, GLOBAL[0]], "pinball", refit=False), level=[80]),
+    "quantile_network": Family(NETWORK, level=[80], regressors=True),
     "regression": Family([pfs.LagRegression(country="US"), "croston"]),
     "regressors": Family([*GLOBAL, "regression", "dhr", "auto"], 3, 48, regressors=True),
     "structural": Family(GLOBAL[0]),
@@ -61,7 +70,12 @@ def fit(family):
         df["y"] *= 1 - 0.03 * df["price"] + 0.2 * df["offer"]
         X_df = df.groupby("unique_id").tail(H).drop(columns="y")
         df = df.drop(index=X_df.index)
-    return pfs.fit(df, H, family.model, level=family.level, X_df=X_df, n_jobs=1)
+    if family.counts:
+        df["y"] = np.random.default_rng(0).poisson(0.7, len(df))
+    if family.options:
+        df["region"] = np.where(df["unique_id"] < "s002", "north", "south")
+    options = family.options or {}
+    return pfs.fit(df, H, family.model, level=family.level, X_df=X_df, n_jobs=1, **options)
 
 
 def current_format():

@@ -110,8 +110,10 @@ as_forecast <- function(future, past, method, start, label, layout) {
     }
   }
   rows <- match(first:(future$ds[1] - 1), past$ds)
+  # In newer versions of forecast, checkresiduals() counts the terms only of an "Arima".
+  classes <- c("pfs_description", if (grepl("^(Regression with )?ARIMA", method)) "Arima")
   found <- list(
-    method = method, model = structure(list(method = method), class = "pfs_description"),
+    method = method, model = structure(list(method = method), class = classes),
     mean = timed(future[[label]], future$ds[1]), x = timed(past$y[rows]),
     fitted = timed(past[[label]][rows]), residuals = timed(past$y[rows] - past[[label]][rows])
   )

@@ -28,6 +28,8 @@ test_that("the Ljung-Box test of an ARIMA model is that of forecast", {
   ours <- pfs_forecast(WWWusage, 3, "arima", n_jobs = 1)
   theirs <- forecast::forecast(forecast::auto.arima(WWWusage), 3)
   expect_equal(test(ours), test(theirs), tolerance = 1e-5)
+  expect_equal(forecast::accuracy(ours), forecast::accuracy(theirs), tolerance = 1e-5)
+  expect_output(print(summary(ours)), "ARIMA(1,1,1)", fixed = TRUE)
 })
 
 test_that("an mts gives an mforecast, and a list a list", {
