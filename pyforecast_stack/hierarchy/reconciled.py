@@ -200,7 +200,7 @@ class Reconciled(Predictive):
 
     @cached_property
     def _errors(self) -> FloatArray:
-        """In the validation windows, shaped (series, windows, h). A new series has only NaN."""
+        """Of the means in validation, shaped (series, windows, h). A new series has only NaN."""
         found, (count, h) = self.assessment(), self.raw.mean.shape
         if found.get("errors") is None:
             return np.empty((count, 0, h))
@@ -209,8 +209,11 @@ class Reconciled(Predictive):
         known = found["series"] if self.assessed is None else self.assessed.numbers[found["series"]]
         size = max(int(known.max()), int(identities.max())) + 2
         errors = np.full((size, windows.max() + 1, h), np.nan)
-        errors[known, windows] = found.get("mean_errors", found["errors"])
+        errors[known, windows] = found["errors"]
         errors = errors[identities, : max(2, _MOST_ERRORS // (len(PRIOR) * count * h))]
+        # They are errors of the model's own point. If that is a median, the parts' would add up to
+        # a bias that their means do not have.
+        errors -= (self._base_means - self.raw.mean)[:, None]
         return np.where(self._stopped[:, None, None], 0.0, errors)
 
     @cached_property
