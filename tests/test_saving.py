@@ -142,7 +142,7 @@ def test_an_estimator_that_a_file_may_not_describe_is_saved_by_name(tmp_path):
     learner = make_pipeline(StandardScaler(), SVR(), memory=str(tmp_path / "memory"))
     fitted = pfs.fit(panel(1), 2, pfs.LagRegression(learner), n_jobs=1)
     fitted.save(path := tmp_path / "model.pfs")
-    with pytest.raises(pfs.InputError, match="custom={'Pipeline'"):
+    with pytest.raises(pfs.InputError, match=r"custom=\{'Pipeline'"):
         pfs.load(path)
     assert pfs.load(path, custom={"Pipeline": learner}).predict().equals(fitted.predict())
 
