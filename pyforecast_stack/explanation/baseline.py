@@ -73,7 +73,7 @@ def rounded(column: FloatArray, shares: Sequence[float]) -> FloatArray:
     for place, value in enumerate(found):
         if np.mean(column == value) < _COMMON:
             found[place] = round(value, -int(np.floor(np.log10(column.std() / 2))))
-    return np.clip(found, column.min(), column.max())
+    return np.clip(found, column.min(), column.max()) + 0.0
 
 
 def category_labels(inputs: Inputs) -> list[str | None]:

@@ -69,10 +69,9 @@ def component_columns(
             found[key][past] = part
         added = {key: part[row] for key, part in ahead.items()}
         bare = own[row] - sum(added.values())
-        for key, part in (
-            *_over_horizon(history, bare, max(panel.periods)).items(),
-            *added.items(),
-        ):
+        for name, part in _over_horizon(history, bare, max(panel.periods)).items():
+            found[name][future] = part
+        for key, part in added.items():
             found[key][future] = part
         if base:
             found["reconciliation"][future] = forecasts[row] - own[row]

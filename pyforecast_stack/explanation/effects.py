@@ -25,6 +25,7 @@ CAUTION = (
     "tended to happen at the same time."
 )
 CURVED = "The effect is curved, and this is its mean slope."
+POINT = "A point of the curve."
 #: An optional effect is listed, and a curve is called one, beyond this many standard errors.
 _CLEAR = 3.0
 #: A curve is listed if it strays from its line by this share of its own deviation.
@@ -154,14 +155,14 @@ def _slopes(
     for point in points[points != term.rest]:
         size, error = _contrast(history, term, term.shape(np.array([point]))[0])
         sizes = _sized(history, size + error * reach, without[used].mean())
-        yield Effect(term, f"{point:g}", *sizes, steps)
+        yield Effect(term, f"{point:g}", *sizes, steps, POINT)
 
 
 def _contrast(history: History, term: Term, weights: FloatArray) -> tuple[float, float]:
     """A weighted sum of a term's coefficients, and its standard error."""
     own, posterior = history.columns[term], history.posterior
     variance = weights @ posterior.covariance[own, own] @ weights
-    return float(weights @ posterior.coefficients[own]), float(np.sqrt(max(variance, 0)))
+    return float(weights @ posterior.coefficients[own]), float(np.sqrt(np.maximum(variance, 0)))
 
 
 def _sized(history: History, sizes: FloatArray, usual: float) -> tuple[FloatArray, FloatArray]:

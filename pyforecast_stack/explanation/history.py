@@ -178,7 +178,7 @@ def _history(
     rest -= sum(part.effect[:count] for part in (*seasonal.values(), *parts.values()))
     # A level that could turn within a quarter of the season would pass noise off as trend.
     walk = min(posterior.walk, (4 / max(*panel.periods, 4)) ** 2)
-    level = drift + smooth(rest, 1.0 * used, walk)
+    level = drift + smooth(rest, used.astype(np.float64), walk)
     places = {season.name: season.places for season in seasons}
     columns = dict(zip(estimated, slices[1 + len(seasons) :], strict=True))
     return History(
@@ -209,7 +209,7 @@ def _far_off(
     if np.mean(values[used] == 0) > _FEW_ZEROS:
         return np.zeros(len(values), dtype=bool)  # Lumpy demand is mostly far from its mean.
     rest = (np.log(np.where(used, values, 1.0)) if logs else values) - design @ fit.coefficients
-    sizes = np.where(used, np.abs(rest - smooth(rest, 1.0 * used, fit.walk)), 0.0)
+    sizes = np.where(used, np.abs(rest - smooth(rest, used.astype(np.float64), fit.walk)), 0.0)
     # Only the worst go at once, as one bad value makes the others of its holiday look bad too.
     far = sizes > max(_FAR * np.quantile(sizes[used], 0.68), 0.6 * sizes.max(), 1e-3 * fit.noise)
     return far & (sizes[far] @ sizes[far] > _DISTORTING * (sizes @ sizes))
@@ -263,7 +263,7 @@ def _best_fit(
     design: FloatArray, values: FloatArray, used: BoolArray, priors: Priors
 ) -> tuple[bool, Posterior]:
     """Whether effects multiply rather than add, and the regression on that scale."""
-    values, weights = np.where(used, values, 1.0), 1.0 * used
+    values, weights = np.where(used, values, 1.0), used.astype(np.float64)
     if values.min() > 0:
         logs = np.log(values)
         plain, logged = regress(design, np.column_stack([values, logs]), weights, priors)

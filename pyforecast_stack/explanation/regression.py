@@ -16,8 +16,8 @@ from pyforecast_stack.core.arrays import FloatArray, IntArray
 
 #: The level's variance over the noise's, from a nearly fixed level to a nearly pure random walk.
 _WALKS = (1e-6, 1e-4, 1e-3, 1e-2, 0.05, 0.25, 1.0, 5.0, 50.0)
-#: Rounds of choosing the walk, and updates of the priors in each. More changed no effect by a
-#: tenth of its interval on made-up data.
+#: Rounds of choosing the walk, and updates of the priors in each. With these, the effects of
+#: made-up series (benchmarks/effects.py) show no bias.
 _ROUNDS, _UPDATES = 3, 5
 _LEAST_PRIOR, _MOST_PRIOR = 1e-10, 1e8
 

@@ -6,7 +6,7 @@ import re
 
 import pandas as pd
 
-from pyforecast_stack.explanation.effects import CURVED
+from pyforecast_stack.explanation.effects import CURVED, POINT
 
 
 def label_effects(table: pd.DataFrame) -> list[str]:
@@ -22,12 +22,29 @@ def label_effects(table: pd.DataFrame) -> list[str]:
     return [label(*row) for row in table[["kind", "name", "value", "baseline", "note"]].to_numpy()]
 
 
+def comparable(table: pd.DataFrame) -> pd.DataFrame:
+    """With only the two ends of each curve, in words, since series have it at other values."""
+    if table["unique_id"].nunique() < 2:
+        return table
+    table = table.reset_index(drop=True)
+    points = table[table["note"] == POINT]
+    values = (
+        points["value"].astype(float).groupby([points["unique_id"], points["name"]], observed=True)
+    )
+    ends = [
+        points.loc[rows.to_numpy()].assign(value=word, baseline="usual", note="")
+        for word, rows in (("low", values.idxmin()), ("high", values.idxmax()))
+    ]
+    return pd.concat([table.drop(points.index), *ends])
+
+
 def typical_effects(table: pd.DataFrame, column: str) -> pd.DataFrame:
     """For each ``label``, the ``median``, ``low`` and ``high`` deciles and ``count`` of series.
 
     Regressors and events come before holidays, and larger effects first. What only a few series
-    show, such as the points of their own curves, is left out.
+    show of an input, such as the day before a holiday, is left out.
     """
+    table = comparable(table)
     known = table.assign(label=label_effects(table)).dropna(subset=column)
     groups = known.groupby("label", sort=False)
     found = pd.DataFrame(

@@ -66,7 +66,7 @@ def find_reasons(
         date = dataset.spell(series, odd.position[row])
         text = (
             f"Its last value, {figure(odd.value[row])} on {date}, is far from the expected "
-            f"{figure(odd.expected[row])}. It was {actions[row]}."
+            f"{figure(odd.expected[row])}. It was {actions[int(row)]}."
         )
         found[series].append(Reason(3, text))
     for series, kind in {(note.series, note.kind) for note in notes if not note.held_out}:

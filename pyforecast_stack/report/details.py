@@ -22,8 +22,8 @@ from pyforecast_stack.tables.frames import to_pandas
 if TYPE_CHECKING:
     from pyforecast_stack.api.forecaster import Forecaster
 
-#: Series with details, their values, and their charted points. These keep the work to about ten
-#: seconds, and the page's share to under a megabyte.
+#: Series with details, their values, and their charted points. These bound the work, and keep the
+#: page's share to under a megabyte.
 _MOST_SERIES, _MOST_VALUES, _MOST_POINTS = 200, 200_000, 30_000
 _LEAST_SERIES = 3
 _MOST_COMPONENTS, _MOST_EFFECTS = 10, 12
@@ -94,12 +94,14 @@ def _components(parts: dict[str, FloatArray], steps: IntArray, h: int) -> list[A
 
 def _rows(table: pd.DataFrame, typical: bool) -> list[dict[str, Any]]:
     """The largest effects in percent: with their interval, or their range over several series."""
-    rows = typical_effects(table, "percent").iloc[:_MOST_EFFECTS]
-    if not typical:
-        own = table.assign(label=label_effects(table)).drop_duplicates("label").set_index("label")
-        ends = own.loc[rows["label"], ["percent-lo-95", "percent-hi-95"]].to_numpy()
-        rows = rows.assign(low=ends[:, 0], high=ends[:, 1])
+    if typical:
+        rows: Any = typical_effects(table, "percent")[["label", "median", "low", "high"]].to_numpy()
+    else:
+        figures = table[["percent", "percent-lo-95", "percent-hi-95"]].to_numpy()
+        order = np.lexsort((-np.abs(figures[:, 0]), table["kind"] == "holiday"))
+        labels = label_effects(table)
+        rows = [(labels[row], *figures[row]) for row in order if np.isfinite(figures[row, 0])]
     return [
-        {"label": label[:120], "percent": [short(one, 3) for one in figures]}
-        for label, *figures in rows[["label", "median", "low", "high"]].to_numpy()
+        {"label": label[:120], "percent": [short(one, 3) for one in numbers]}
+        for label, *numbers in rows[:_MOST_EFFECTS]
     ]

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.figures import COLOURS, INK, new_figure, plain
 from pyforecast_stack.explanation.effects import CAUTION
-from pyforecast_stack.explanation.summary import label_effects, typical_effects
+from pyforecast_stack.explanation.summary import comparable, label_effects, typical_effects
 from pyforecast_stack.report.forecast_plots import MOST_SERIES, label_times, times_of
 from pyforecast_stack.tables.frames import to_pandas
 
@@ -92,6 +92,7 @@ def plot_effects(effects: Any, ids: Sequence[Any] | None = None, *, percent: boo
             "There is no effect to show. Fit with `regressors=`, `country=` or `events=`"
             + (", or pass `percent=False` for series that are negative." if percent else ".")
         )
+    table = comparable(table)
     typical = typical_effects(table, column).iloc[:_MOST_EFFECTS]
     count, table = table["unique_id"].nunique(), table.assign(label=label_effects(table))
     if count > MOST_SERIES:

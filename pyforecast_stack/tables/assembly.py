@@ -76,11 +76,9 @@ def successor(
     for name, column in attributes.items():
         blank, earlier = pd.isna(column), trained.attributes[name]
         if blank.any():
-            column = column.astype(np.result_type(column, earlier))
-            column[blank] = np.append(earlier, None if earlier.dtype == object else np.nan)[
-                known[blank]
-            ]
-            attributes[name] = column
+            attributes[name] = np.where(blank & (known >= 0), earlier[known], column)
+            if attributes[name].dtype == object:
+                attributes[name][blank & (known < 0)] = None
         if (new := blank & (known < 0)).any():
             message = f"The new series {listed(placed.ids[new])} have no {name!r}, taken as blank."
             notes.append((None, "absent", message))

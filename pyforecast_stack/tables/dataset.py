@@ -117,12 +117,6 @@ class Dataset:
             raise InputError(f"The column {name!r} holds text. Give a number for each series.")
         return column
 
-    def with_future(self, X_df: Any, h: int) -> Dataset:
-        return __import__("pyforecast_stack.intake", fromlist=["_"]).with_future(self, X_df, h)
-
-    def like(self, df: Any) -> Dataset:
-        return __import__("pyforecast_stack.intake", fromlist=["_"]).like(self, df)
-
     def to_state(self) -> dict[str, Any]:
         """Plain data for a saved model, as laid out in `state`."""
         return state.write(self)

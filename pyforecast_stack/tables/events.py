@@ -158,9 +158,10 @@ def _own_spans(
     dataset: Dataset, numbers: dict[str, int], notes: list[Note]
 ) -> tuple[list[tuple[int, ...]], dict[int, list[tuple[int, ...]]]]:
     """The user's events as (number, beginning, end): those of all series, and those of each."""
-    own, shared, personal = dataset.inputs.events, [], defaultdict(list)
-    if own is None:
+    if (own := dataset.inputs.events) is None:
         return [], {}
+    shared: list[tuple[int, ...]] = []
+    personal: dict[int, list[tuple[int, ...]]] = defaultdict(list)
     owners, strangers = dataset.numbers_of(np.array(own.ids, dtype=object)), []
     for name, label, series, span in zip(
         own.names, own.ids, owners, own.spans.tolist(), strict=True
@@ -183,13 +184,13 @@ def _note_unlearned(
 ) -> None:
     """Report what takes place in the data or its horizon, but whose effect cannot be learned."""
     own, (first, origin, last) = dataset.inputs.events, _extent(dataset)
-    spans = [(name, *span) for found in holidays for name in found for span in found[name]]
-    mine = [(name, *span) for name, span in zip(own.names, own.spans, strict=True)] if own else []
-    within = {name for name, begin, end in (*spans, *mine) if begin < last and end > first}
+    spans = [(name, span) for found in holidays for name in found for span in found[name]]
+    mine = list(zip(own.names, own.spans.tolist(), strict=True)) if own else []
+    within = {name for name, (begin, end) in (*spans, *mine) if begin < last and end > first}
     if new := sorted(within - numbers.keys()):
         message = f"The model was fitted without {listed(new)}, so it knows no effect of them."
         notes.append((None, "new event", message))
-    past = {name for name, begin, end in (*spans, *mine) if begin < origin and end > first}
+    past = {name for name, (begin, end) in (*spans, *mine) if begin < origin and end > first}
     if dataset.panel.trained_as is None and (unseen := sorted({row[0] for row in mine} - past)):
         message = (
             f"No date of {listed(unseen)} in `events=` lies in the history, so no effect can be "

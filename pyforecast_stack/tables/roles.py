@@ -56,8 +56,9 @@ def named(
             parse_country(country)
     levels = _as_names(levels, "hierarchy")
     check_columns(frame, levels, "For `hierarchy=`, the data")
-    names["static"] = tuple(dict.fromkeys((*names["static"], *levels)))
-    return Inputs(*names.values(), levels, others, country=country, origin=origin)
+    known, past, fixed = names.values()
+    fixed = tuple(dict.fromkeys((*fixed, *levels)))
+    return Inputs(known, past, fixed, levels, others, country, origin=origin)
 
 
 def _as_names(value: Any, option: str) -> tuple[str, ...]:

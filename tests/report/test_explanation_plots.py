@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pyforecast_stack as pfs
+from pyforecast_stack.explanation.effects import POINT
 from pyforecast_stack.report.explanation_plots import plot_components, plot_effects
 from pyforecast_stack.report.forecast_plots import plot_plans
 from pyforecast_stack.report.score_plots import plot_errors_by_level
@@ -42,6 +43,16 @@ def test_the_effects_of_many_series_are_drawn_as_a_median_and_a_range(fitted):
     (axes,) = plot_effects(pd.concat(row.assign(unique_id=n, percent=n) for n in range(11))).axes
     assert axes.collections[0].get_segments()[0][:, 0].tolist() == [1, 9]
     assert axes.lines[0].get_xdata().tolist() == [5]
+
+
+def test_the_curves_of_several_series_are_compared_at_their_ends(fitted):
+    row = fitted.effects.query("value == 'tv'").assign(name="heat", note=POINT)
+    points = [("a", "2", 30), ("a", "10", 1), ("a", "28", 20), ("b", "-3", 40), ("b", "19", 10)]
+    table = pd.concat(row.assign(unique_id=k, value=at, percent=size) for k, at, size in points)
+    (axes,) = plot_effects(table).axes
+    labels = [text.get_text() for text in axes.get_yticklabels()]
+    assert labels == ["heat: low against usual", "heat: high against usual"]
+    assert [line.get_xdata().tolist() for line in axes.lines[:2]] == [[30, 20], [40, 10]]
 
 
 def test_plans_are_compared_by_their_totals(fitted):
