@@ -15,12 +15,21 @@ from pyforecast_stack.hierarchy.structure import Structure
 #: The candidates, from those that trust the bottom most to those that trust the top, with their
 #: weights before validation. All move a series in proportion to its own errors. OLS does not, and
 #: would swamp a small series beside a large one.
-PRIOR = {"bottom_up": 0.1, "wls_variance": 0.2, "mint": 0.2, "wls_deviation": 0.3, "wls_parts": 0.2}
+#: These and the constants below were chosen on windows before the benchmarks' test windows.
+PRIOR = {
+    "bottom_up": 0.05,
+    "wls_variance": 0.1,
+    "mint": 0.15,
+    "wls_deviation": 0.35,
+    "wls_parts": 0.35,
+}
 # With one window, a candidate's weight falls by a factor of e for each such share of extra error.
 _TOLERANCE = 0.1
 # Errors at neighbouring steps are alike, so their correlations are less certain than their number
-# suggests. Keeping less of them than the usual estimate did better on the benchmarks' histories.
+# suggests. Only this share of the usual estimate is kept.
 _CORRELATION_KEPT = 0.5
+# In one window, the logarithm of a level's error changes by this much by chance.
+_CHANCE_GAIN = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +41,15 @@ class Blend:
     errors
         The blend's own errors on the validation windows, laid out as the base errors were. Each
         comes from covariances that were estimated without its window.
+    gains
+        The factor by which it changed each level's errors, beyond what chance explains.
     """
 
     structure: Structure
     weights: FloatArray
     covariances: list[Covariance | None]
     errors: FloatArray
+    gains: FloatArray
 
     @classmethod
     def learn(cls, structure: Structure, variances: FloatArray, errors: FloatArray) -> Blend:
@@ -62,7 +74,11 @@ class Blend:
             weights = weights * np.exp((extra.min() - extra) * np.sqrt(windows) / _TOLERANCE)
             weights /= weights.sum()
             own = np.tensordot(weights, found, axes=1)
-        return cls(structure, weights, _candidates(structure, variances, errors), own)
+        gains = ratio(level_errors(structure, own), level_errors(structure, errors))
+        logs = np.log(np.clip(np.nan_to_num(gains, nan=1.0), 0.01, 2))
+        chance = _CHANCE_GAIN / np.sqrt(max(windows, 1))
+        gains = np.exp(logs - np.clip(logs, -chance, chance))
+        return cls(structure, weights, _candidates(structure, variances, errors), own, gains)
 
     def bottom(self, base: FloatArray) -> FloatArray:
         """The reconciled forecasts of the bottom series."""

@@ -35,8 +35,6 @@ METHODS = ("auto", "bottom_up", "top_down", "ols", "wls", "mint")
 _FROM_RESIDUALS = ("wls", "mint")
 # The latest errors are kept, as many as fit in this many numbers: 200 MB.
 _MOST_ERRORS = 25_000_000
-# One window can make a level look far better or worse than it is.
-_GAINS = (0.2, 2.0)
 
 
 def check_method(method: Any, hierarchy: Any) -> str:
@@ -247,12 +245,7 @@ class Reconciled(Predictive):
 
     @cached_property
     def sampler(self) -> Sampler:
-        gains = np.ones(len(self.structure.levels))
-        if self.method == "auto":
-            before, after = (
-                level_errors(self.structure, one) for one in (self._errors, self._blend.errors)
-            )
-            gains = np.clip(np.nan_to_num(ratio(after, before), nan=1.0), *_GAINS)
+        gains = self._blend.gains if self.method == "auto" else np.ones(len(self.structure.levels))
         return Sampler.build(
             self.structure, self.means, self.base.distribution, self.support, gains
         )
