@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.datasets import BenchmarkSet
-from pyforecast_stack.tables.dataset import to_dataset
+from pyforecast_stack.intake import to_dataset
 
 
 def statsforecast(data: BenchmarkSet, models: list[Any]) -> dict[str, Any]:

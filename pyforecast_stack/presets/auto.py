@@ -18,7 +18,7 @@ from pyforecast_stack.core.parameters import ADDED
 from pyforecast_stack.core.windows import validation_windows
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.presets.budget import has_room, has_room_to_prepare, within_time
-from pyforecast_stack.presets.pool import Entry, combiner_for, pick_pool
+from pyforecast_stack.presets.pool import UNADJUSTED, Entry, combiner_for, pick_pool
 from pyforecast_stack.presets.trial import costly_members, earning_weight
 from pyforecast_stack.stacking.members import Pool
 from pyforecast_stack.stacking.stack import Stack
@@ -65,11 +65,15 @@ class Auto(Model):
         # Preparing the series costs more than a very short limit leaves.
         prepares = limit is None or has_room_to_prepare(panel, limit, run)
         discounts = prepares and self.outliers == "discount"
+        if not prepares:
+            message = "The time limit left no time to look for odd values and for effects."
+            run.note(self.label, panel, None, "hurried", message)
         seen = Pool((), discounts=discounts).cleaned(panel)
         pool, (n_windows, step) = self._installed(pick_pool(seen, h), panel, run), _windows(seen, h)
+        unadjusted = (UNADJUSTED,)
         fits = 2 + _APPLYING * (n_windows - 1)
         if limit is None or has_room(pool, panel, fits, limit, run):
-            kept, like = pool, Pool((), prepares, discounts)
+            kept, like = pool, Pool((), prepares, discounts, unadjusted)
             for window in validation_windows(panel, h, 1, step, skip=n_windows - 1):
                 kept = earning_weight(pool, panel, fits, window, like, run)
             reason = "on a sample, it added too little for its cost"
@@ -90,6 +94,7 @@ class Auto(Model):
             screen=True,
             refit=False,
             adjust=prepares,
+            unadjusted=unadjusted if UNADJUSTED in members else (),
             outliers="discount" if discounts else "keep",
             alias=self.label,
         )

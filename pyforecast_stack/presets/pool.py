@@ -25,6 +25,8 @@ from pyforecast_stack.presets.papers import longest_usable_period, safe_theta
 from pyforecast_stack.stacking.candidates import kinds_of_demand
 from pyforecast_stack.stacking.pinball import Pinball
 
+#: A member that models regressors in its own way, in case the stack's regression has them wrong.
+UNADJUSTED = "structural_unadjusted"
 # With fewer horizons of data than this in all, a network or trees have too little to learn from.
 _GLOBAL_HORIZONS = 150
 _LONGEST_MLP_HORIZON = 400
@@ -68,7 +70,10 @@ def pick_pool(panel: Panel, h: int) -> list[Entry]:
     if sub_daily and (learners or longest_usable_period(panel) > _LONGEST_STRUCTURAL_PERIOD):
         return local + for_counts + learners
     prior = 2.5 if len(panel) < 10 else 4.0 if _has_few_shocks(panel) else 3.0
-    return [*local, _structural(panel, 1.0 if sub_daily else prior), *for_counts, *learners]
+    structural = [_structural(panel, 1.0 if sub_daily else prior)]
+    if panel.regressors is not None and not sub_daily:
+        structural.append(Entry(Structural(alias=UNADJUSTED), 1.0, 6e-4, 7e-6, 1.0))
+    return [*local, *structural, *for_counts, *learners]
 
 
 def combiner_for(pool: list[Entry], panel: Panel) -> Pinball:
@@ -81,7 +86,7 @@ def combiner_for(pool: list[Entry], panel: Panel) -> Pinball:
         priors[0] if any(priors[0].values()) else None,
         priors[1] if counted else None,
         trust=0.1 if _has_few_shocks(panel) else 0.25,
-        trim=0.2,
+        trim=0.1 if any(isinstance(entry.model, BoostedTrees) for entry in pool) else 0.2,
     )
 
 
@@ -159,7 +164,14 @@ def _row_learners(panel: Panel, h: int) -> list[Entry]:
     if not informed or values < max(_TREE_VALUES, 10 * h):
         return []
     plenty = float(np.clip(np.log10(values / _NETWORK_VALUES), 0, 1))
-    members = [Entry(BoostedTrees(adjust=False), 1 + plenty, 2e-5 * h, 0, 2 + 6 * plenty)]
-    if values >= _NETWORK_VALUES:
-        members.append(Entry(QuantileNetwork(), 1 + 3 * plenty, 3e-5 * h, 0, 3 + 10 * plenty, 2.0))
-    return members
+    trees = Entry(
+        BoostedTrees(adjust=False, alias="trees_unadjusted"),
+        1.2 + plenty,
+        2e-5 * h,
+        0,
+        2 + 6 * plenty,
+    )
+    if values < _NETWORK_VALUES:
+        return [trees]
+    network = Entry(QuantileNetwork(), 1 + 2.5 * plenty, 3e-5 * h, 0, 3 + 10 * plenty, 2.0)
+    return [replace(trees, model=BoostedTrees(), prior=0.5 + plenty), trees, network]

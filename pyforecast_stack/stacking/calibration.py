@@ -22,6 +22,10 @@ _MOST_ERRORS = 300_000
 _WIDTH_PRIOR, _SLOPE_PRIOR, _SKEW_PRIOR = 15.0, 20.0, 100.0
 # A window holds one common shock for every so many steps.
 _STEPS_OF_A_SHOCK = 48
+# How fast shared shocks lower the trust in a correction, and how far.
+_SHOCK_WEIGHT, _LEAST_TRUST = 7.0, 0.3
+# Calm and wild spells pass, so this share of what one series shows does not carry over.
+_PASSING = 0.4
 _FACTOR_LIMITS = (0.05, 50.0)
 
 
@@ -95,13 +99,16 @@ def _from_format_1(saved: State) -> State:
 
 def _independence(relative: FloatArray, windows: IntArray, overlap: float) -> float:
     """1 if the series err independently, and down to 0.3 as a window's errors are all one shock."""
-    shared = []
+    shared, chance = [], []
     for window in np.unique(windows):
         clipped = np.clip(relative[windows == window], -3, 3)
         share = ratio(average(average(clipped, axis=0) ** 2), average(clipped.ravel() ** 2))
-        shared.append(max(float(np.nan_to_num(share)) - 1 / len(clipped), 0))
+        shared.append(float(np.nan_to_num(share)))
+        chance.append(1 / len(clipped))
+    beyond = np.maximum(np.subtract(shared, chance), 0).mean()
     shocks = len(shared) / overlap * max(1, relative.shape[1] / _STEPS_OF_A_SHOCK)
-    return float(max(1 / (1 + 7 * np.mean(shared) / shocks), 0.3))
+    lasting = 1 - _PASSING * np.sqrt(min(np.mean(shared), 1))
+    return float(max(lasting / (1 + _SHOCK_WEIGHT * beyond / shocks), _LEAST_TRUST))
 
 
 def _fit_scale(terms: FloatArray, sizes: FloatArray, ridge: float) -> FloatArray:

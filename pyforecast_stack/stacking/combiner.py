@@ -14,11 +14,14 @@ from pyforecast_stack.core.distribution import MEDIAN, SHARES, Distribution
 from pyforecast_stack.core.model import Table
 from pyforecast_stack.core.parameters import Parameters
 from pyforecast_stack.core.trees import State
+from pyforecast_stack.core.windows import blocks
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
 
 LOSSES = ("mase", "smape", "owa", "mae", "rmse")
+# A member's spread counts as at most about this many times the median member's.
+_FURTHEST = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,15 +187,21 @@ def mean_spreads(candidates: Candidates, weights: FloatArray) -> FloatArray | No
 
     `weights` may have a row for each series. The result is NaN where no member has quantiles.
     """
-    if not any(candidates.distributions):
-        return None
     weights = np.broadcast_to(weights, (len(candidates), len(candidates.members)))
-    spreads = np.zeros((*candidates.forecasts.shape[:2], len(SHARES)))
-    total = np.zeros(len(candidates))
-    for own, weight in zip(candidates.distributions, weights.T, strict=True):
-        if own is not None:
-            known, knots = own.known, own.on(SHARES).knots
-            moves = np.where(known[:, None, None], knots - knots[..., MEDIAN, None], 0)
-            spreads += weight[:, None, None] * moves
-            total += weight * known
-    return metrics.ratio(spreads, total[:, None, None])
+    owners = [at for at, own in enumerate(candidates.distributions) if own and weights[:, at].any()]
+    if not owners:
+        return None
+    spreads = np.empty((*candidates.forecasts.shape[:2], len(SHARES)))
+    for rows in blocks(len(spreads), spreads[0].size * len(owners)):
+        parts = [own.take(rows) for at in owners if (own := candidates.distributions[at])]
+        knots = np.array([part.on(SHARES).knots for part in parts])
+        shares = (weights[rows][:, owners].T * [part.known for part in parts])[..., None, None]
+        with np.errstate(invalid="ignore"):
+            moves = np.where(shares > 0, knots - knots[..., MEDIAN, None], np.nan)
+        # An interval that was transformed back can reach to 1e20, which would swamp any mean.
+        middle = np.maximum(np.sum(shares > 0, axis=0, keepdims=True) - 1, 0) // 2
+        usual = np.take_along_axis(np.sort(np.abs(moves), axis=0), middle, axis=0)[0]
+        reach = _FURTHEST * usual + usual.max(axis=2, keepdims=True) / 5
+        total = np.nansum(shares * np.clip(moves, -reach, reach), axis=0)
+        spreads[rows] = metrics.ratio(total, shares.sum(axis=0))
+    return spreads

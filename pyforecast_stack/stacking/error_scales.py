@@ -81,7 +81,7 @@ def expected_errors(panel: Panel, forecasts: Forecasts, counts: bool = False) ->
         disagreement,
         disagreement.mean(axis=1, keepdims=True),
         np.abs(mean - recent[:, -1:]).mean(axis=1, keepdims=True),
-        *own,
+        *(own or [prior]),
     ]
     with np.errstate(all="ignore"):
         ratios = [size / prior for size in sizes] + [np.abs(mean) / level, prior / level]

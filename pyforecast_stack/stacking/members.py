@@ -35,6 +35,7 @@ class Pool:
     members: tuple[Model, ...]
     adjusts: bool = False
     discounts: bool = False
+    unadjusted: tuple[str, ...] = ()
 
     def train(self, panel: Panel, h: int, run: Run) -> State:
         seen, state = self.cleaned(panel), {}
@@ -42,7 +43,7 @@ class Pool:
             state["adjustment"] = learn_adjustment(seen, run)
         adjustment = self._adjustment(state, seen, h)
         trained = [
-            fitting.learn(one, _given(one, seen, adjustment), h, run) for one in self.members
+            fitting.learn(one, self._given(one, seen, adjustment), h, run) for one in self.members
         ]
         return {**state, "members": trained}
 
@@ -64,7 +65,9 @@ class Pool:
         return {
             f"{one.label}.{name}": table
             for one, own in zip(self.members, state["members"], strict=True)
-            for name, table in fitting.explain(one, own, _given(one, seen, adjustment), run).items()
+            for name, table in fitting.explain(
+                one, own, self._given(one, seen, adjustment), run
+            ).items()
         }
 
     def validate(
@@ -73,7 +76,14 @@ class Pool:
         """The windows as they were scored, and their forecasts in the same order of rows."""
         h = windows[0].actuals.shape[1]
         cuts = [(window.history.held_out, window.indices) for window in windows]
-        settings = (describe(self.members), self.adjusts, self.discounts, refit, run.fallback)
+        settings = (
+            describe(self.members),
+            self.adjusts,
+            self.discounts,
+            self.unadjusted,
+            refit,
+            run.fallback,
+        )
         key = digest("validate", *settings, panel.fingerprint, panel.numbers, cuts, h)
         if key not in run.memory:
             first = len(run.notes)
@@ -122,7 +132,7 @@ class Pool:
             fitting.Job(
                 one,
                 own,
-                _given(one, seen, adjustment),
+                self._given(one, seen, adjustment),
                 replace(request, levels=one.free_levels if isinstance(one, LocalModel) else ()),
                 earlier[one.label] if earlier else None,
             )
@@ -132,7 +142,8 @@ class Pool:
         found = iter(fitting.predict_all(jobs, run))
         return [
             Batch(
-                seen, {one.label: _restored(one, next(found), adjustment) for one in self.members}
+                seen,
+                {one.label: self._restored(one, next(found), adjustment) for one in self.members},
             )
             for (_, seen), adjustment in zip(trained, adjustments, strict=True)
         ]
@@ -143,12 +154,15 @@ class Pool:
     def _adjustment(self, state: State, seen: Panel, h: int) -> Adjustment | None:
         return adjust(state["adjustment"], seen, h) if self.adjusts else None
 
+    def _given(self, member: Model, seen: Panel, adjustment: Adjustment | None) -> Panel:
+        return seen if adjustment is None or self._as_is(member) else adjustment.panel
 
-def _given(member: Model, seen: Panel, adjustment: Adjustment | None) -> Panel:
-    return seen if adjustment is None or member.takes_context else adjustment.panel
+    def _restored(
+        self, member: Model, found: Forecasts, adjustment: Adjustment | None
+    ) -> Forecasts:
+        if adjustment is None:
+            return found
+        return adjustment.close(found) if self._as_is(member) else adjustment.restore(found)
 
-
-def _restored(member: Model, found: Forecasts, adjustment: Adjustment | None) -> Forecasts:
-    if adjustment is None:
-        return found
-    return adjustment.close(found) if member.takes_context else adjustment.restore(found)
+    def _as_is(self, member: Model) -> bool:
+        return member.takes_context or member.label in self.unadjusted

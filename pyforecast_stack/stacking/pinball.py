@@ -30,6 +30,8 @@ _ROUNDS = 20
 _MARGIN, _CHANCE = 0.02, 0.4
 # With one window, each further 10% of loss halves a member's prior.
 _PENALTY = 7.0
+# Even sixty windows are one stretch of time, and the next may favour another member.
+_MOST_TRUST = 0.6
 # As many rows as this halve the trust in the greedy weights.
 _FEW_ROWS = 10
 
@@ -48,7 +50,8 @@ class Pinball(Combiner):
         Relative weights by member, for ordinary series and for counts. A member that is not named
         gets the mean of those that are, and one of 0 is left out.
     trust : float
-        The greedy weights' share after one window. Its odds grow with the number of windows.
+        The greedy weights' share after one window. Its odds grow with the number of windows, up to
+        a share of 0.6.
     trim : float
         At each step, the weight that is taken off the highest medians and off the lowest.
     """
@@ -126,7 +129,7 @@ class Pinball(Combiner):
         behind = np.log(own / own.min()) - _MARGIN - _CHANCE / np.sqrt(rows)
         start = prior[allowed] * np.exp(-_PENALTY * np.sqrt(windows) * np.clip(behind, 0, 5))
         trust = self.trust * windows / (self.trust * windows + 1 - self.trust)
-        trust *= rows / (rows + _FEW_ROWS)
+        trust = min(trust, max(self.trust, _MOST_TRUST)) * rows / (rows + _FEW_ROWS)
         weights = np.zeros(len(prior))
         weights[allowed] = (
             trust * select(misses, losses, _ROUNDS) + (1 - trust) * start / start.sum()

@@ -58,6 +58,8 @@ class Stack(Model):
     adjust : bool
         Take the effects of regressors, holidays, events and the calendar out of the series before
         the members see them, and put them back into the forecasts.
+    unadjusted : list of str
+        Members that see the series and the regressors as they are, all the same.
     outliers : {"keep", "discount"}
         Whether members see odd values, or the values that were expected in their place.
     """
@@ -73,6 +75,7 @@ class Stack(Model):
     screen: bool = False
     refit: bool = field(default=True, kw_only=True, metadata=ADDED)
     adjust: bool = field(default=False, kw_only=True, metadata=ADDED)
+    unadjusted: Sequence[str] = field(default=(), kw_only=True, metadata=ADDED)
     outliers: str = field(default="keep", kw_only=True, metadata=ADDED)
 
     def check(self) -> None:
@@ -122,7 +125,9 @@ class Stack(Model):
 
     @property
     def pool(self) -> Pool:
-        return Pool(tuple(self.members), self.adjust, self.outliers == "discount")
+        return Pool(
+            tuple(self.members), self.adjust, self.outliers == "discount", tuple(self.unadjusted)
+        )
 
     def named_for_combiner(self) -> Stack:
         """With its combiner's name as its column, as suits a member of a second layer."""

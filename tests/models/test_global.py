@@ -7,8 +7,8 @@ from scipy.special import expit
 
 import pyforecast_stack as pfs
 from pyforecast_stack.execution.run import Run
+from pyforecast_stack.intake import to_dataset
 from pyforecast_stack.models.networks import lstm
-from pyforecast_stack.tables.dataset import to_dataset
 from tests.samples import messages, seasonal, table
 
 SMALL = {
