@@ -1,4 +1,4 @@
-"""Time and memory to turn a 10-million-row CSV into a panel, against pandas.read_csv.
+"""Time and memory to turn a 10-million-row CSV into a table and a panel, against pandas.read_csv.
 
 Each reader runs in a fresh process. Its CPU time and peak memory exclude its imports.
 """
@@ -24,6 +24,7 @@ from pyforecast_stack.intake import to_dataset
 LENGTH = 100
 READERS = {
     "pandas": lambda path: len(pd.read_csv(path, parse_dates=["ds"])),
+    "table": lambda path: len(read_series(path)),
     "panel": lambda path: len(to_dataset(read_series(path)).panel.values),
 }
 
@@ -66,14 +67,16 @@ def main() -> None:
             path = Path(folder, "panel.csv")
             write_file(path, given.series, order)
             command = [sys.executable, "-m", "benchmarks.reading", "--one"]
-            theirs, ours = (
+            theirs, table, ours = (
                 json.loads(subprocess.check_output([*command, reader, path])) for reader in READERS
             )
-        assert theirs[0] == ours[0] == given.series * LENGTH
+        assert theirs[0] == table[0] == ours[0] == given.series * LENGTH
         results[order] = {
             "pandas, s": theirs[1],
+            "table, s": table[1],
+            "table ratio": table[1] / theirs[1],
             "panel, s": ours[1],
-            "time ratio": ours[1] / theirs[1],
+            "panel ratio": ours[1] / theirs[1],
             "pandas, GB": theirs[2],
             "panel, GB": ours[2],
             "memory ratio": ours[2] / theirs[2],

@@ -47,6 +47,8 @@ class Times:
 
     def relabelled(self, ticks: IntArray, codes: Codes) -> tuple[Times, Codes]:
         """Times like these made of `ticks`, in any order, and `codes` into `ticks` renumbered."""
+        if (ticks[1:] > ticks[:-1]).all():
+            return replace(self, ticks=ticks), codes.astype(np.int32, copy=False)
         distinct, inverse = np.unique(ticks, return_inverse=True)
         return replace(self, ticks=distinct), inverse.astype(np.int32)[codes]
 

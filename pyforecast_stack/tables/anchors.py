@@ -48,7 +48,7 @@ def find_slots(rows: Observations, calendar: Calendar, anchors: IntArray) -> Int
     units = calendar.units(rows.times.ticks) + (step - 1) // 2
     phases = anchors[:, 0]
     if not np.ptp(phases):
-        return ((units - phases[0]) // step).take(rows.when)
+        return ((units - phases[0]) // step)[rows.when]
     slots = units[rows.when]
     slots -= phases[rows.series]
     slots //= step

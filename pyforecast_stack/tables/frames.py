@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.core.times import are_years
+from pyforecast_stack.core.times import Codes, are_years
 
 
 @dataclass(frozen=True)
@@ -170,6 +170,26 @@ def from_arrow(table: Any) -> pd.DataFrame:
         else:
             columns[name] = column.to_pandas()
     return pd.DataFrame(columns, copy=False)
+
+
+def factorized(cells: pd.Series) -> tuple[Codes, pd.Index]:
+    """Each row's number among the distinct cells, or -1 if it is blank; and those cells."""
+    in_arrow = isinstance(cells.array, pd.arrays.ArrowStringArray)
+    if in_arrow and cells.iloc[:1000].nunique() < 100 < len(cells):
+        # Ids come in runs, and comparing neighbours is much faster than hashing.
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        array = pa.array(cells.array)
+        changes = pc.not_equal(array[1:], array[:-1]).fill_null(True)
+        firsts = np.flatnonzero(np.r_[True, np.asarray(changes)])
+        codes, distinct = pd.factorize(cells.iloc[firsts])
+        return np.repeat(codes.astype(np.int32), np.diff(firsts, append=len(cells))), distinct
+    try:
+        codes, distinct = pd.factorize(cells)
+    except (TypeError, NotImplementedError):  # Lists, which cannot be hashed.
+        codes, distinct = pd.factorize(cells.map(str))
+    return codes.astype(np.int32), distinct
 
 
 def _polars_column(name: str, column: Any) -> Any:

@@ -129,7 +129,7 @@ def _ideograph_cost(text: str, name: str) -> float:
         if name == "cp932" and "ｦ" <= char <= "ﾟ":
             return _SYMBOL  # Katakana of one byte, which older systems still write.
         if "가" <= char <= "힣" and name == "cp949":
-            start, vowel, end = unicodedata.normalize("NFD", char).ljust(3)
+            start, vowel, end = list(unicodedata.normalize("NFD", char).ljust(3))
             # Most Korean is written with plain consonants and vowels.
             usual = start not in "ᄁᄄᄈᄊᄍ" and vowel not in "ᅤᅨᅫᅰᅴ" and end in " ᆨᆫᆯᆷᆸᆼ"
             return _COMMON + (-0.7 if usual else 1.5) if char.encode(standard)[2:] == b"" else _RARE

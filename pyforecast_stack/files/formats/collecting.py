@@ -77,8 +77,9 @@ class Cells:
             known = pc.index_in(texts, self._texts)
             new = known.is_null().to_numpy(zero_copy_only=False)
             codes = np.where(new, len(self._texts) + np.cumsum(new) - 1, known.fill_null(0))
+            codes = codes.astype(np.int32)
             self._texts = pa.concat_arrays([self._texts, texts.filter(new)])
-            parts = (codes.take(part) for part in numbers)
+            parts = (codes[part] for part in numbers)
         for part in parts:
             self._array[start : start + len(part)] = part
             start += len(part)
@@ -100,6 +101,6 @@ class Cells:
         clean = pc.match_substring_regex(self._texts, _CLEAN).to_numpy(zero_copy_only=False)
         texts[~clean] = [cleaned(text) or None for text in texts[~clean]]
         merged, distinct = pd.factorize(texts)
-        codes = merged.astype(np.min_scalar_type(-len(merged) - 1)).take(array)
+        codes = merged.astype(np.min_scalar_type(-len(merged) - 1))[array]
         categories = pd.Index(distinct, dtype=object)
         return pd.Series(pd.Categorical.from_codes(codes, categories, validate=False), copy=False)

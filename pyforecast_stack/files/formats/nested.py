@@ -151,7 +151,7 @@ class _Walk:
             for name, size in zip(node["id"][::-1], node["size"][::-1], strict=True):
                 category = node["dimension"][name]["category"]
                 index = category.get("index") or list(category["label"])
-                codes = sorted(index, key=index.get) if isinstance(index, dict) else index
+                codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
                 rows = [
                     {name: codes[place % size]} | row
                     for place, row in zip(places, rows, strict=True)

@@ -97,7 +97,8 @@ class _Reader:
     encoding: str
 
     def value(self, node: RObject) -> _Value:
-        kind, cells = node.info.type, None
+        kind = node.info.type
+        cells: Any = None
         if kind in (Type.REAL, Type.INT, Type.LGL):
             blank = np.ma.is_masked(node.value)
             cells = (
@@ -172,7 +173,7 @@ def _times(
         return months.astype("datetime64[M]").astype("datetime64[us]"), None
     if dated and (52 <= frequency <= 53 or 364 <= frequency <= 366):
         days = 7 if frequency < 60 else 1
-        opening = np.datetime64(str(year), "D")
+        opening: Any = np.datetime64(str(year), "D")
         if days == 7:
             opening = np.busday_offset(opening + 3, 0, "backward", weekmask="Mon")
         return (opening + days * (round((start - year) * frequency) + steps)).astype(
@@ -221,7 +222,9 @@ def _cells(value: _Value) -> Any:
     if not isinstance(cells, np.ndarray) or (len(value.get("dim")) > 1 and value.get("dim")[1] > 1):
         return None
     if value.has_class("factor"):
-        return np.append(value.get("levels"), None)[np.nan_to_num(cells).astype(np.int64) - 1]
+        return np.array([*value.get("levels"), None], object)[
+            np.nan_to_num(cells).astype(np.int64) - 1
+        ]
     if value.has_class("yearmon", "yearqtr"):
         months = np.rint(cells * 12).astype(np.int64) - 1970 * 12
         return months.astype("datetime64[M]").astype("datetime64[us]")

@@ -80,7 +80,7 @@ def _cells(file: IO[bytes], size: int, unpacked: int, sheet: str | int | None) -
         )
     kind, answer = pickle.loads(done.stdout)
     if kind == "large":
-        limits.check_cells(*answer, size, limits.MAX_SHEET_CELLS)
+        limits.check_cells(answer[0], answer[1], size, limits.MAX_SHEET_CELLS)
         raise InputError(f"Its sheets span more than the limit of {most:,} cells. Pass `sheet=`.")
     if kind == "names":
         raise InputError(f"There is no sheet {sheet!r}. Give `sheet=` as one of {listed(answer)}.")

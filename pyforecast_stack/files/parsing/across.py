@@ -234,9 +234,10 @@ def unfolded(table: Table, steps: dict[Column, str], part: str, options: ReadOpt
     )
     columns = [column.take(~is_repeat) for column in steps]
     values = np.array(read_numbers(columns, table.take_lines(~is_repeat), options))
-    step, row = np.indices(values.shape)
     # The cells are taken in order of time, which shows where a fiscal year starts.
-    step, row = (step.ravel(), row.ravel()) if part == "year" else (step.T.ravel(), row.T.ravel())
+    step, row = np.unravel_index(
+        np.arange(values.size), values.shape, "C" if part == "year" else "F"
+    )
     if part in ("week", "day", "period") or any(timeline.part_of(c) == "week" for c in labels):
         # Not every year has a week 53, nor every month a 31st.
         filled = ~np.isnan(values[step, row])

@@ -59,7 +59,7 @@ def _note_renamed(rows: Observations, table: Table) -> None:
         names = [words.plain(str(name))[:100] for name in (old, new)]
         letters = [" ".join(words.words_of(name)) for name in names]
         # Names that differ only in their numbers are those of different things.
-        if letters[0] != letters[1] and SequenceMatcher(None, *names).ratio() > 0.75:
+        if letters[0] != letters[1] and SequenceMatcher(None, names[0], names[1]).ratio() > 0.75:
             message = (
                 f"The series {old!r} ends where {new!r} begins. If they are one, give them one "
                 "name, or pass a column of codes as `id_column=`."

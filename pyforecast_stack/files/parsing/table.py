@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.times import Codes
 from pyforecast_stack.files.parsing.cells import Kind, kind_of, text_of
 from pyforecast_stack.files.parsing.words import plain
+from pyforecast_stack.tables.frames import factorized
 from pyforecast_stack.tables.observations import Note, listed
 
 _SAMPLE = 200
@@ -52,7 +51,7 @@ class Column:
         """Each row's number among the distinct cells, -1 if it is blank; and those cells."""
         cells = self.cells
         if not isinstance(cells.dtype, pd.CategoricalDtype):
-            return _factorized(cells)
+            return factorized(cells)
         codes = cells.array.codes.astype(np.int32, copy=False)
         used = np.zeros(len(cells.array.categories) + 1, dtype=bool)
         used[codes] = True
@@ -104,22 +103,6 @@ class Column:
             pd.Series(self.cells.array[rows], dtype=self.cells.dtype, copy=False),
             self.named,
         )
-
-
-def _factorized(cells: pd.Series) -> tuple[Codes, pd.Index]:
-    in_arrow = isinstance(cells.array, pd.arrays.ArrowStringArray)
-    if in_arrow and cells.iloc[:1000].nunique() < 100 < len(cells):
-        # Ids come in runs, and comparing neighbours is much faster than hashing.
-        array = pa.array(cells.array)
-        changes = pc.not_equal(array[1:], array[:-1]).fill_null(True)
-        firsts = np.flatnonzero(np.r_[True, np.asarray(changes)])
-        codes, distinct = pd.factorize(cells.iloc[firsts])
-        return np.repeat(codes.astype(np.int32), np.diff(firsts, append=len(cells))), distinct
-    try:
-        codes, distinct = pd.factorize(cells)
-    except (TypeError, NotImplementedError):  # Lists, which cannot be hashed.
-        codes, distinct = pd.factorize(cells.map(str))
-    return codes.astype(np.int32), distinct
 
 
 @dataclass(frozen=True)

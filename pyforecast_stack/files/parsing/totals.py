@@ -99,7 +99,7 @@ class _Search:
         sums = self.values.sum(axis=1)
         rest = np.bincount(groups, sums)[groups] - sums
         close = np.abs(rest - sums) <= _ROUNDING * np.abs(self.values).sum(axis=1)
-        for row in np.flatnonzero(close & self.suspects & (self.parts == 0)):
+        for row in np.flatnonzero(close & self.suspects & (self.parts == 0)).tolist():
             members = np.flatnonzero(groups == groups[row])
             self.test(row, members[members != row])
 
