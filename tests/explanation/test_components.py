@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import pyforecast_stack as pfs
 from pyforecast_stack.core.model import Forecasts, Model
 from pyforecast_stack.explanation.history import share_out
-from tests.samples import panel
+from tests.samples import panel, seasonal
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyforecast_stack.ForecastWarning")
 
@@ -164,7 +164,7 @@ def test_factors_share_their_product_and_one_that_does_nothing_gets_nothing(fact
 
 def test_anomalies_give_the_date_the_value_and_what_a_baseline_did_with_it():
     df = panel(3)
-    clean = df.loc[90, "y"]
+    clean = 2 * seasonal(seed=1, noise=0)[30]
     df.loc[90, "y"] *= 10
     (row,) = pfs.fit(df, 6, "naive2").anomalies.to_dict("records")
     assert row == {**df.loc[90], "expected": pytest.approx(clean, rel=0.05), "action": "kept"}
