@@ -33,7 +33,7 @@ _LONGEST_MLP_HORIZON = 400
 _LONGEST_LESST_HORIZON = 60
 _FEWEST_LESST_SERIES = 100
 _LONGEST_STRUCTURAL_PERIOD = 375
-# The values from which the trees, and the quantile network, beat Theta on earlier windows.
+# With fewer values than these, the trees and the quantile network have too little to learn from.
 _TREE_VALUES, _NETWORK_VALUES = 600, 3000
 
 
@@ -173,5 +173,8 @@ def _row_learners(panel: Panel, h: int) -> list[Entry]:
     )
     if values < _NETWORK_VALUES:
         return [trees]
-    network = Entry(QuantileNetwork(), 1 + 2.5 * plenty, 3e-5 * h, 0, 3 + 10 * plenty, 2.0)
+    # With regressors and much data, the network led all others by a fifth on earlier windows.
+    ample = _has_regressors(panel) * float(np.clip(np.log10(values / _NETWORK_VALUES) - 1, 0, 1))
+    model = QuantileNetwork(max_updates=4000) if ample == 1 else QuantileNetwork()
+    network = Entry(model, 1 + 2.5 * plenty + 6 * ample, 3e-5 * h, 0, 3 + 10 * plenty, 2.0)
     return [replace(trees, model=BoostedTrees(), prior=0.5 + plenty), trees, network]
