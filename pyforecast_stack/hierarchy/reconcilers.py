@@ -16,7 +16,7 @@ from pyforecast_stack.hierarchy.structure import Structure
 
 # A series that has never erred gets this share of the typical variance, so that it barely moves.
 _LEAST_VARIANCE = 1e-12
-# The series at a bound settle in under ten rounds on the benchmarks. Any left over are clipped.
+# This limits the time that one step takes. Series that have not settled by then are clipped.
 _MOST_ROUNDS = 30
 
 
