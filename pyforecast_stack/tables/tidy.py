@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pyforecast_stack.core import limits
 from pyforecast_stack.core.times import Codes, Times
-from pyforecast_stack.tables.frames import Style, is_polars
+from pyforecast_stack.tables.frames import Style, factorized, is_polars
 from pyforecast_stack.tables.observations import Observations
 
 # Text that may stand for a number, a flag or a gap, such as "3,99 EUR", "yes" or "n/a".
@@ -102,18 +101,10 @@ def _numbers_rows(column: pd.Series) -> bool:
 
 def _coded(column: pd.Series) -> tuple[Codes, pd.Index]:
     """Each row's number among the distinct cells, or -1 if it is blank; and those cells."""
-    if isinstance(column.array, pd.arrays.ArrowStringArray) and column.iloc[:1000].nunique() < 100:
-        # Only the first cell of each run of equal ids has to be hashed.
-        runs = pc.run_end_encode(pa.chunked_array(pa.array(column.array)).combine_chunks())
-        codes, distinct = pd.factorize(pd.Series(runs.values, dtype=column.dtype))
-        return np.repeat(codes.astype(np.int32), np.diff(runs.run_ends, prepend=0)), distinct
-    try:
-        codes, distinct = pd.factorize(column)
-    except (TypeError, NotImplementedError):  # Cells such as lists cannot be hashed.
-        return np.full(len(column), -1), pd.Index([])
+    codes, distinct = factorized(column)
     if isinstance(distinct, pd.CategoricalIndex):
         distinct = distinct.categories[distinct.codes]
-    return codes.astype(np.int32), distinct
+    return codes, distinct
 
 
 def _sorted(codes: Codes, distinct: pd.Index) -> tuple[Codes, NDArray[Any]]:
