@@ -43,7 +43,7 @@ def plan_dates(panel: Panel) -> State:
 def date_terms(plan: State, grid: Grid) -> Iterator[Term]:
     days = plan["days"]
 
-    def term(name: str, width: int, build: Any, *penalties: float | None) -> Term:
+    def term(name: str, width: int, build: Any, *penalties: Any) -> Term:
         return Term(name, width, lambda: grid.spread(build(grid)), *penalties)
 
     if plan["yearly"]:

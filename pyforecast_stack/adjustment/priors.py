@@ -88,7 +88,7 @@ class Prior:
     def __init__(self, terms: Sequence[Term], series: int, independence: float) -> None:
         self.independence, self.shares = independence, series > 1
         self.shared, self.own = Variances(terms), Variances(terms, 0.2 if self.shares else 1.0)
-        self.columns = np.arange(len(self.own.terms))
+        self.columns: IntArray = np.arange(len(self.own.terms))
         self.mean, self.doubt = np.zeros((2, len(self.columns)))
 
     @property
@@ -110,9 +110,8 @@ class Prior:
                 alive |= self.shared.determined > _NEGLIGIBLE
             alive[0] = True
             equations = equations.take(alive)
-            self.columns, self.mean, self.doubt = (
-                part[alive] for part in (self.columns, self.mean, self.doubt)
-            )
+            self.columns = self.columns[alive]
+            self.mean, self.doubt = self.mean[alive], self.doubt[alive]
             self.shared.keep(alive)
             self.own.keep(alive)
         return equations

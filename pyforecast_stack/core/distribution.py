@@ -93,7 +93,7 @@ class Distribution:
     @property
     def known(self) -> BoolArray:
         """Which series have a distribution at every step."""
-        return np.isfinite(self.knots).all(axis=(1, 2))
+        return np.asarray(np.isfinite(self.knots).all(axis=(1, 2)))
 
     @cached_property
     def scores(self) -> FloatArray:

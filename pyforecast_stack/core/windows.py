@@ -5,7 +5,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,7 +79,7 @@ def before_origins(window: Window) -> tuple[Window, Panel]:
 def end_to_end(panels: Sequence[Panel]) -> Panel:
     """Cuts of one panel as a single panel, in which series repeat."""
     names = ("values", "starts", "numbers", "regressors", "future_regressors", "covariates")
-    parts = {
+    parts: dict[str, Any] = {
         name: np.concatenate([getattr(panel, name) for panel in panels])
         for name in names
         if getattr(panels[0], name) is not None

@@ -107,7 +107,7 @@ def _independence(relative: FloatArray, windows: IntArray, overlap: float) -> fl
         chance.append(1 / len(clipped))
     beyond = np.maximum(np.subtract(shared, chance), 0).mean()
     shocks = len(shared) / overlap * max(1, relative.shape[1] / _STEPS_OF_A_SHOCK)
-    lasting = 1 - _PASSING * np.sqrt(min(np.mean(shared), 1))
+    lasting = 1 - _PASSING * np.sqrt(min(float(np.mean(shared)), 1))
     return float(max(lasting / (1 + _SHOCK_WEIGHT * beyond / shocks), _LEAST_TRUST))
 
 

@@ -14,7 +14,7 @@ from pyforecast_stack.core.distribution import MEDIAN, SCORES, SHARES, pinball
 from pyforecast_stack.models.networks.training import Weights
 
 BATCH = 256
-_SHARES = SHARES.astype(np.float32)
+_SHARES: Any = SHARES.astype(np.float32)
 # Each quantile is the median plus the gaps between them, which start as a normal's.
 _STEPS = np.tril(np.ones((MEDIAN, MEDIAN))) * np.diff(SCORES[MEDIAN:])
 _SUMS = np.zeros((len(SHARES), 2 * MEDIAN), dtype=np.float32)
@@ -64,7 +64,7 @@ def gradients(weights: Weights, examples: Examples, masks: Any = None) -> Weight
 
 def initial_weights(inputs: int, settings: Settings, random: np.random.Generator) -> Weights:
     width, outputs = settings.width, 2 + 2 * MEDIAN
-    weights = {"output": np.zeros((width, outputs)), "skip": np.zeros((inputs, 2))}
+    weights: Weights = {"output": np.zeros((width, outputs)), "skip": np.zeros((inputs, 2))}
     weights["bias"] = np.zeros(outputs)
     for layer in range(settings.depth):
         size = width if layer else inputs
