@@ -182,7 +182,7 @@ def _datasets(data: dict[str, Any], base: Path, df: Any) -> list[tuple[str, Data
             for path in (_path(base, one) for one in paths)
         ]
     known = regressors if named else None
-    shared = {key: data.get(key) for key in ("freq", "static", "country", "origin")}
+    shared: Any = {key: data.get(key) for key in ("freq", "static", "country", "origin")}
     return [
         (
             name,

@@ -182,7 +182,7 @@ def _normalised(logs: FloatArray) -> FloatArray:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _residuals(differences: FloatArray, whitener: FloatArray) -> FloatArray:
+def _residuals(differences: FloatArray, whitener: NDArray[np.float32]) -> FloatArray:
     """One-step errors of mean square 1, trimmed so that one outlier cannot pass for a factor."""
     known = ~np.isnan(differences)
     counts = np.maximum(known.sum(axis=1, keepdims=True), 1)
