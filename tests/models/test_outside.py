@@ -11,7 +11,7 @@ import pyforecast_stack as pfs
 from pyforecast_stack import PanelFunction
 from pyforecast_stack.core.model import Request
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.tables.dataset import to_dataset
+from pyforecast_stack.intake import to_dataset
 from tests.samples import messages, panel, table
 
 PAGE = Path(__file__).parents[2] / "docs/outside-models.md"
