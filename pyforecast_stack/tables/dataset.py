@@ -157,10 +157,6 @@ class Dataset:
         return replace(rows, times=replace(times, zone=zone))
 
 
-def to_dataset(df: Any, **keywords: Any) -> Dataset:
-    return __import__("pyforecast_stack.intake", fromlist=["_"]).to_dataset(df, **keywords)
-
-
 def from_placed(placed: Placed, style: Style) -> Dataset:
     """The dataset of series that are on their calendar, without any of their other columns."""
     panel = Panel(
