@@ -17,7 +17,7 @@ from pyforecast_stack.core.windows import Window, before_origins, validation_win
 from pyforecast_stack.execution import fitting
 from pyforecast_stack.execution.fallback import fallback_panel
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.stacking.calibration import calibrate, calibrated
+from pyforecast_stack.stacking.calibration import calibrate, calibrated, calibrated_as_format_1
 from pyforecast_stack.stacking.candidates import floor_at_zero, gather, join_windows, joined
 from pyforecast_stack.stacking.combiner import Validation
 from pyforecast_stack.stacking.error_scales import Expected, expected_errors
@@ -100,7 +100,10 @@ def with_distribution(
     # A few series without a distribution are not worth a backtest of them all.
     learned = assessment()["calibration"] if missing.mean() > 0.5 else {}
     seen = model.pool.cleaned(panel) if isinstance(model, Stack) else panel
-    made = calibrated(learned, expected_errors(seen, forecasts, _knows_counts(model)))
+    if "quantiles" in learned:
+        made = calibrated_as_format_1(learned, seen, forecasts)
+    else:
+        made = calibrated(learned, expected_errors(seen, forecasts, _knows_counts(model)))
     if isinstance(model, Stack) and model.outliers == "discount":
         made = discounted(panel).cover(made)
     if own is not None:

@@ -7,13 +7,17 @@ are all one shock, the correction is shrunk toward none.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.distribution import HEAVY_SCORES, MEDIAN, SHARES, Distribution
-from pyforecast_stack.core.metrics import average, ratio
+from pyforecast_stack.core.metrics import average, median, ratio
+from pyforecast_stack.core.model import Forecasts
+from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
-from pyforecast_stack.stacking.error_scales import Expected
+from pyforecast_stack.stacking.error_scales import Expected, expected_errors, leaves
 
 _LEVELS = 2 * SHARES[MEDIAN + 1 :] - 1
 _MOST_ERRORS = 300_000
@@ -76,8 +80,6 @@ def calibrate(
 
 def calibrated(calibration: State, expected: Expected) -> Distribution:
     spreads = expected.spreads
-    if "quantiles" in calibration:
-        calibration = _from_format_1(calibration)
     if calibration:
         scale = np.exp((expected.predictors - calibration["centre"]) @ calibration["slopes"])
         scaled = np.sort(spreads * scale[..., None] * calibration["factors"], axis=2)
@@ -85,16 +87,21 @@ def calibrated(calibration: State, expected: Expected) -> Distribution:
     return Distribution(expected.median[..., None] + spreads)
 
 
-def _from_format_1(saved: State) -> State:
-    """Those files hold the quantiles of the errors' sizes, and the share that lay upward."""
-    sizes = np.interp(_LEVELS, saved["shares"], saved["quantiles"]) / HEAVY_SCORES[MEDIAN + 1 :]
-    factors = np.concatenate([(1 - saved["upward"]) * sizes[::-1], [1], saved["upward"] * sizes])
-    slopes, trust = saved["slopes"], saved["trust"]
-    return {
-        "centre": saved["centre"],
-        "slopes": trust * slopes,
-        "factors": factors.clip(*_FACTOR_LIMITS) ** trust,
-    }
+def calibrated_as_format_1(saved: State, panel: Panel, forecasts: Forecasts) -> Distribution:
+    """Such files scale the median of the members' deviations, and hold the errors' quantiles."""
+    own = [one.distribution for one in leaves(forecasts).values() or [forecasts]]
+    deviations = [one.deviation for one in own if one is not None]
+    if deviations:
+        normal = Distribution.normal(forecasts.mean, median(np.stack(deviations, axis=2)))
+        forecasts = replace(forecasts, distribution=normal)
+    expected, trust = expected_errors(panel, forecasts), saved["trust"]
+    sizes = np.interp(_LEVELS, saved["shares"], saved["quantiles"])
+    sizes = np.concatenate([(1 - saved["upward"]) * sizes[::-1], [0], saved["upward"] * sizes])
+    scores = np.sign(HEAVY_SCORES) * sizes**trust * np.abs(HEAVY_SCORES) ** (1 - trust)
+    scale = np.exp((expected.predictors - saved["centre"]) @ saved["slopes"] * trust)
+    return Distribution(
+        forecasts.mean[..., None] + (expected.deviation * scale)[..., None] * scores
+    )
 
 
 def _independence(relative: FloatArray, windows: IntArray, overlap: float) -> float:

@@ -69,7 +69,7 @@ def expected_errors(panel: Panel, forecasts: Forecasts, counts: bool = False) ->
         known, middle = given.known, given.median
         spreads[known] = (given.on(SHARES).knots - middle[..., None])[known]
         mean, fixed = np.where(known[:, None], middle, mean), fixed & known
-    prior, members = Distribution(spreads).deviation, _leaves(forecasts)
+    prior, members = Distribution(spreads).deviation, leaves(forecasts)
     own = [one.distribution.deviation if one.distribution else prior for one in members.values()]
     disagreement = np.zeros_like(mean)
     if members:
@@ -116,8 +116,8 @@ def _typical_moves(
     return np.maximum.accumulate(moves, axis=1) @ blend
 
 
-def _leaves(forecasts: Forecasts) -> dict[str, Forecasts]:
+def leaves(forecasts: Forecasts) -> dict[str, Forecasts]:
     found: dict[str, Forecasts] = {}
     for label, member in forecasts.members.items():
-        found |= _leaves(member) if member.members else {label: member}
+        found |= leaves(member) if member.members else {label: member}
     return found
