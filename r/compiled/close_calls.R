@@ -53,6 +53,10 @@ is_close_call <- function(fit, limits) {
     return(FALSE)
   }
   last <- steps[[length(steps)]]
+  # A negative variance means that BFGS stalled short of a minimum, and rounding decides where.
+  if (isTRUE(any(diag(fit$var.coef) < 0))) {
+    return(TRUE)
+  }
   root <- min(Inf, Mod(polyroot(c(1, -fit$model$phi))), Mod(polyroot(c(1, fit$model$theta))))
   if (root < 1.01 - limits$root) {
     return(last$is_fragile(limits$visited_by_rejected, limits$tried))
