@@ -18,7 +18,7 @@ class BuildHook(BuildHookInterface):
                 inside = path.relative_to(self.root).as_posix()
                 build_data["force_include"][str(path)] = f"pyforecast_stack/{inside}"
         # On Linux, rpy2 builds only where R is, and no dependency can be conditional on that. So
-        # the extra "r" is added when pip is building for a machine that has R. A wheel that is
-        # built to be handed on, by `uv build` or `python -m build`, stays the same everywhere.
-        if "PIP_BUILD_TRACKER" in os.environ and (shutil.which("R") or os.environ.get("R_HOME")):
+        # the extra "r" is added where the wheel is built beside R, unless it is for elsewhere.
+        has_r = shutil.which("R") or os.environ.get("R_HOME")
+        if has_r and not os.environ.get("PYFORECAST_WITHOUT_R"):
             build_data["dependencies"] += self.metadata.core.optional_dependencies["r"]

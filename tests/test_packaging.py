@@ -73,7 +73,7 @@ def test_the_wheel_built_from_the_sdist_forecasts_outside_the_checkout(tmp_path)
     assert (tmp_path / "site/pyforecast_stack/models/fets/classifiers.zip").is_file()
     shipped = {path.name for path in (tmp_path / "site").rglob("*.R")}
     assert shipped == {path.name for path in R_FILES}
-    assert not needs_rpy2(wheel, "linux")
+    assert needs_rpy2(wheel, "linux")
     assert needs_rpy2(wheel, "darwin")
 
 
