@@ -108,7 +108,10 @@ class Pool:
             for window in windows
         ]
         windows, request = [window for window, _ in pairs], Request(h)
-        seen = [self._seen(window.history) for window in windows]
+        # Looking for odd values in years of hours, anew for every window, would take the longest.
+        seen = [
+            self._seen(needed_part(one.history) if self.adjusts else one.history) for one in windows
+        ]
         if refit:
             states = [self.train(history, h, run) for _, history in pairs]
             return windows, self._forecast(list(zip(states, seen, strict=True)), request, run)
