@@ -103,7 +103,7 @@ def show_scaling(sizes: list[int], data: Any, options: dict[str, Any]) -> None:
         )
         with measure() as cost:
             fitted = pfs.fit(df, 12, **options)
-            fitted.predict(level=[80])
+            fitted.predict(quantiles=np.arange(1, 10) / 10)
         members = ", ".join(member.label for member in fitted.model.members)
         rows[size] = {
             "wall s": cost.wall,

@@ -150,7 +150,7 @@ def _logs(closures: list[State], panel: Panel) -> tuple[Logged, FloatArray]:
 
 
 def _effects(state: State, grid: Grid, logs: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The effects over the whole grid, around their past mean; and the doubt in those ahead."""
+    """The effects over the whole grid, around their mean as fitted; and the doubt in those ahead."""
     terms, length = regression.terms_of(state, grid), grid.length
     design, targets = regression.design_of(terms, grid, state["columns"]), grid.past(logs)
     fitted = slice(max(0, length - regression.WINDOW), length)
@@ -158,7 +158,7 @@ def _effects(state: State, grid: Grid, logs: FloatArray) -> tuple[FloatArray, Fl
     removed = np.flatnonzero(regression.removed_columns(terms, state["columns"]))
     design = design[removed].transpose(1, 2, 0)
     effects = (design @ fit.coefficients[:, removed, None])[:, :, 0]
-    usual = np.where(np.isnan(targets), np.nan, effects[:, :length])
+    usual = np.where(np.isnan(targets), np.nan, effects[:, :length])[:, fitted]
     effects -= np.nan_to_num(average(usual))[:, None]
     recent = design[:, max(0, length - _LEVEL_STEPS) : length].mean(axis=1, keepdims=True)
     change = design[:, length:] - recent

@@ -12,6 +12,8 @@ import numpy as np
 from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.core.panel import Panel
 
+#: How many of a series' latest values the coefficients are fitted to: a year of hours.
+WINDOW = 8800
 # What a coefficient, or a group of them, must earn to keep any variance. Penalties of 0.3, 1 and
 # 2.5 keep a lone coefficient from 1.7, 2.4 and 3.4 standard errors, so they suit a term that the
 # user chose, one of a dozen candidates, and one of hundreds.

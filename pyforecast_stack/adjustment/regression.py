@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyforecast_stack.adjustment.dates import date_terms, plan_dates, standing_out
-from pyforecast_stack.adjustment.grid import CHOSEN, Grid, Term
+from pyforecast_stack.adjustment.grid import CHOSEN, WINDOW, Grid, Term
 from pyforecast_stack.adjustment.leaders import find_leaders, leader_terms
 from pyforecast_stack.adjustment.noise import Noise
 from pyforecast_stack.adjustment.priors import Equations, Prior
@@ -19,8 +19,6 @@ from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
 
-#: How many of a series' latest values the coefficients are fitted to.
-WINDOW = 8800
 _FEWEST_VALUES = 8
 # Rounds of learning the prior, before and after outlying values lose weight. A lone series
 # needs more, as a panel's shared mean is updated several times in each.

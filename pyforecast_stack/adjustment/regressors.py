@@ -7,7 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from pyforecast_stack.adjustment.grid import CHOSEN, LIKELY, UNLIKELY, Grid, Term, shifted
+from pyforecast_stack.adjustment.grid import CHOSEN, LIKELY, UNLIKELY, WINDOW, Grid, Term, shifted
 from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
@@ -53,9 +53,9 @@ def plan_regressors(panel: Panel) -> list[State]:
 def scaled_regressor(plan: State, grid: Grid, column: int) -> FloatArray:
     """A positive regressor is logged against its series' mean, so series share an elasticity."""
     values = grid.regressor(column)
-    past = np.abs(np.where(grid.begun, values[:, : grid.length], 0))
+    past = np.abs(np.where(grid.begun, values[:, : grid.length], 0))[:, -WINDOW:]
     if plan["log"]:
-        mean = past.sum(axis=1, keepdims=True) / grid.begun.sum(axis=1, keepdims=True)
+        mean = past.sum(axis=1, keepdims=True) / grid.begun[:, -WINDOW:].sum(axis=1, keepdims=True)
         values = np.log(np.maximum(values / np.where(mean > 0, mean, 1), 1e-3))
     elif plan["own"]:
         largest = past.max(axis=1, keepdims=True)

@@ -16,6 +16,9 @@ from pyforecast_stack.core.errors import FitError
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
 
+#: The `Logged.bend` of models that are trained today. A slope that is extrapolated on the log scale
+#: would otherwise explode, although few things grow exponentially for long.
+BEND = 2.0
 _LEAST_UNIT = 1e-4
 
 
@@ -27,9 +30,11 @@ class Logged:
     values: FloatArray
     sizes: FloatArray
     offsets: FloatArray
+    #: Past this many times a series' highest value, growth on the log scale goes back as linear.
+    bend: float | None = None
 
     @classmethod
-    def of(cls, panel: Panel) -> Logged:
+    def of(cls, panel: Panel, bend: float | None = None) -> Logged:
         firsts, lengths = panel.offsets[:-1], panel.lengths
         sizes = np.add.reduceat(np.abs(panel.values), firsts) / lengths
         values = panel.values / np.repeat(np.where(sizes > 0, sizes, 1.0), lengths)
@@ -37,12 +42,20 @@ class Logged:
         zeros = np.add.reduceat(values == 0, firsts, dtype=np.int64) / lengths
         offsets = np.where(panel.never_negative, 0.01 + np.sqrt(zeros), np.nan)
         shifted = values + np.repeat(offsets, lengths)
-        return cls(panel, np.where(np.isnan(shifted), values, np.log(shifted)), sizes, offsets)
+        return cls(
+            panel, np.where(np.isnan(shifted), values, np.log(shifted)), sizes, offsets, bend
+        )
 
     def undo(self, forecasts: FloatArray) -> FloatArray:
         """Forecasts, shaped (series, h), in the data's units. A constant series stays constant."""
         offsets, firsts = self.offsets[:, None], self.panel.offsets[:-1]
-        unlogged = np.maximum(np.exp(np.minimum(forecasts, 50)) - offsets, 0)
+        grown = np.exp(np.minimum(forecasts, 50))
+        if self.bend:
+            knee = np.minimum(np.maximum.reduceat(self.values, firsts), 50)[:, None] + np.log(
+                self.bend
+            )
+            grown = np.where(forecasts > knee, np.exp(knee) * (1 + forecasts - knee), grown)
+        unlogged = np.maximum(grown - offsets, 0)
         values = np.where(np.isnan(offsets), forecasts, unlogged) * self.sizes[:, None]
         highest = np.maximum.reduceat(self.panel.values, firsts)
         constant = highest == np.minimum.reduceat(self.panel.values, firsts)

@@ -48,6 +48,7 @@ class LightGBM(Model):
     """
 
     name: ClassVar[str] = "lightgbm"
+    revision: ClassVar[int] = 1
 
     n_trees: int = 200
     leaves: int = 63
@@ -82,6 +83,7 @@ class LightGBM(Model):
             "lags": max(8, min(wanted, longest, _MOST_LAGS)),
             "recent": max(min(2 * h, 200), min(periods, default=0), 12),
             "periods": periods,
+            "bend": scaling.BEND,
             "cycles": calendar_terms.cycles_in(times),
         }
         features, targets, shares = self._examples(state, panel, spans, h, run.random("lightgbm"))
@@ -113,7 +115,11 @@ class LightGBM(Model):
         return state | {"trees": model.model_to_string(), "importance": importance}
 
     def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
-        model, logged, h = load_lightgbm(state["trees"]), scaling.Logged.of(panel), request.h
+        model, logged, h = (
+            load_lightgbm(state["trees"]),
+            scaling.Logged.of(panel, state.get("bend")),
+            request.h,
+        )
         logs = np.empty((len(panel), h))
         for block in blocks(len(panel), state["lags"] + 40 * h):
             steps = np.tile(np.arange(1, h + 1), (len(block), 1))

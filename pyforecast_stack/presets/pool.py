@@ -29,6 +29,10 @@ from pyforecast_stack.stacking.pinball import Pinball
 UNADJUSTED = "structural_unadjusted"
 # With fewer horizons of data than this in all, a network or trees have too little to learn from.
 _GLOBAL_HORIZONS = 150
+# With fewer series than this, `Counts` has little to pool, so the other members compete with it
+# on small counts, at this share of their prior.
+_FEW_SERIES, _BESIDE_COUNTS = 10, 0.3
+_FEWEST_COUNTS = 24
 _LONGEST_MLP_HORIZON = 400
 _LONGEST_LESST_HORIZON = 60
 _FEWEST_LESST_SERIES = 100
@@ -58,18 +62,31 @@ class Entry:
 
 def pick_pool(panel: Panel, h: int) -> list[Entry]:
     """The members, local ones first and the most useful for their cost before the rest."""
-    sub_daily, counts = _is_sub_daily(panel), kinds_of_demand(panel)[:, 1]
-    rows = _row_learners(panel, h)
-    for_counts = [Entry(Counts(), 0.0, 1e-4, 3e-6, 0.5, count_prior=3.0)] if counts.any() else []
-    if counts.all():
+    intermittent, counts = kinds_of_demand(panel).T
+    rows, for_counts = _row_learners(panel, h), [Entry(Counts(), 0.0, 1e-4, 3e-6, 0.5, 3.0)]
+    many = len(panel) >= _FEW_SERIES
+    if counts.all() and (many or intermittent.all()):
         return [*for_counts, *(entry for entry in rows if entry.count_prior)]
+    # A few small whole numbers may as well be the start of a trend.
+    if not (intermittent.any() or (counts.any() and panel.lengths.max() >= _FEWEST_COUNTS)):
+        for_counts = []
+    pool = _ordinary_members(panel, h, rows, for_counts)
+    if many or intermittent.any():
+        return pool
+    return [replace(one, count_prior=one.count_prior or _BESIDE_COUNTS * one.prior) for one in pool]
+
+
+def _ordinary_members(
+    panel: Panel, h: int, rows: list[Entry], for_counts: list[Entry]
+) -> list[Entry]:
+    sub_daily = _is_sub_daily(panel)
     local = _sub_daily_members(panel) if sub_daily else _r_members(panel)
     learners = [] if _has_regressors(panel) else _learners(panel, h, sub_daily)
     if learners := learners + rows:
         local = [replace(entry, prior=0.7 * entry.prior) for entry in local]
     if sub_daily and (learners or longest_usable_period(panel) > _LONGEST_STRUCTURAL_PERIOD):
         return local + for_counts + learners
-    prior = 2.5 if len(panel) < 10 else 4.0 if _has_few_shocks(panel) else 3.0
+    prior = 2.5 if len(panel) < _FEW_SERIES else 4.0 if _has_few_shocks(panel) else 3.0
     structural = [_structural(panel, 1.0 if sub_daily else prior)]
     if panel.regressors is not None and not sub_daily:
         structural.append(Entry(Structural(alias=UNADJUSTED), 1.0, 6e-4, 7e-6, 1.0))
@@ -114,8 +131,11 @@ def _structural(panel: Panel, prior: float) -> Entry:
 def _r_members(panel: Panel) -> list[Entry]:
     period, longest = round(panel.periods[0]), longest_usable_period(panel)
     if period > 24:
+        theta = Entry(safe_theta(panel), 1.0, 6e-3, 4e-6)
+        if panel.regressors is not None:
+            return [theta]  # With regressors, the other two earned no weight in validation.
         return [
-            Entry(safe_theta(panel), 1.0, 6e-3, 4e-6),
+            theta,
             Entry(TBATS(), 1.0, 0.08, 8e-4),
             Entry(DHR(sample_size=12), 1.0, 0.04, 2e-4, 5.0),
         ]

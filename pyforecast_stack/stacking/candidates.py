@@ -114,6 +114,8 @@ def _screen(
     # Steady growth takes most members outside the range, and is no explosion.
     usual = np.quantile(outside, 0.5, axis=1, keepdims=True, method="lower")
     exploding = outside > _STRAY * (high - low + usual) + 1e-6 * np.abs(high)
+    # The mean of rare demand is above a history without any, and cannot explode.
+    exploding &= [own is None or own.expected is None for own in distributions]
     for index, member in zip(*np.nonzero(exploding), strict=True):
         forecasts[index, :, member] = np.median(forecasts[index][:, ~exploding[index]], axis=1)
         message = "Its forecast exploded, so the other members' median stood in."

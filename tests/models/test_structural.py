@@ -107,3 +107,11 @@ def test_a_series_that_ends_earlier_learns_no_season_from_the_later_dates(noisy)
 def test_wrong_settings_are_named(settings):
     with pytest.raises(pfs.InputError, match=next(iter(settings))):
         pfs.Structural(**settings)
+
+
+@pytest.mark.parametrize("model", ["structural", pfs.LightGBM(n_trees=30)], ids=str)
+def test_the_start_of_a_growth_curve_does_not_explode(model):
+    curve = 1000 / (1 + np.exp(-(np.arange(96) - 70) / 5))
+    found = pfs.forecast(curve[:60], 36, model, n_jobs=1).iloc[:, -1]
+    # Its last rate of growth would pass 50,000.
+    assert curve[59] < found.iloc[-1] < 2 * curve[-1]

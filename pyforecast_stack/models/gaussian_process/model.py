@@ -15,7 +15,7 @@ from pyforecast_stack.core.model import Forecasts, Model, Request
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.core.windows import blocks, sample_series
-from pyforecast_stack.features.scaling import Logged
+from pyforecast_stack.features.scaling import BEND, Logged
 from pyforecast_stack.models.gaussian_process import posterior
 from pyforecast_stack.models.gaussian_process.forms import MOST_SEASONS, build_forms, draw_settings
 from pyforecast_stack.models.gaussian_process.shared import learn_shared, shared_differences
@@ -73,6 +73,7 @@ class Structural(Model):
     """
 
     name: ClassVar[str] = "structural"
+    revision: ClassVar[int] = 1
 
     n_forms: int = 256
     powers: tuple[float, ...] = (0.0, 0.5, 1.0)
@@ -103,6 +104,7 @@ class Structural(Model):
         state: State = {
             "window": self.window_size or int(usual),
             "periods": periods,
+            "bend": BEND,
             "settings": draw_settings(self.n_forms),
             "shared": [None] * len(self.powers),
         }
@@ -130,7 +132,7 @@ class Structural(Model):
         knots = np.empty((len(panel), h, len(SCORES)))
         with threadpool_limits(1):
             for block in blocks(len(panel), 8 * len(self.powers) * (state["window"] + 4 * h)):
-                logged = Logged.of(panel.take(block))
+                logged = Logged.of(panel.take(block), state.get("bend"))
                 for place, logs in enumerate(self._logs(state, forms, logged, h)):
                     knots[block, :, place] = logged.undo(logs)
         return Forecasts(knots[:, :, MEDIAN].copy(), Distribution(knots))

@@ -71,6 +71,7 @@ class MLP(Model):
     """
 
     name: ClassVar[str] = "mlp"
+    revision: ClassVar[int] = 1
 
     lags: int | None = None
     width: int = 128
@@ -99,6 +100,7 @@ class MLP(Model):
         times = sample.clock.wall_times(np.unique(sample.positions)) if sample.clock else None
         state = {
             "shape": shape,
+            "bend": scaling.BEND,
             "cycles": calendar_terms.cycles_in(times, least=5),
             "regressors": scaling.regressor_scales(sample),
         }
@@ -110,7 +112,7 @@ class MLP(Model):
         return state | {"networks": run.map(_train, tasks, self.label)}
 
     def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
-        shape, logged = _Shape(*state["shape"]), scaling.Logged.of(panel)
+        shape, logged = _Shape(*state["shape"]), scaling.Logged.of(panel, state.get("bend"))
         data, (logs, reach) = _data(logged, state), np.empty((2, len(panel), shape.h))
         for block in blocks(len(panel), 4 * shape.lags + self.width + shape.h):
             future = np.empty((len(block), shape.h, 0), dtype=np.float32)
