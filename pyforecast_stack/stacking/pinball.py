@@ -105,10 +105,12 @@ class Pinball(Combiner):
         return Distribution(spreads)
 
     def explain(self, state: State, candidates: Candidates) -> dict[str, Table]:
-        weights = self.weights(state, candidates)
-        if np.ptp(weights, axis=0).any():
-            return super().explain(state, candidates)
-        return {"weights": {"member": list(candidates.members), "weight": weights[0]}}
+        weights, counts = self.weights(state, candidates), _is_count(candidates)
+        members = list(candidates.members)
+        tables = {"weights": {"member": members, "weight": weights[counts.argmin()]}}
+        if counts.any() and not counts.all():
+            tables["count_weights"] = {"member": members, "weight": weights[counts.argmax()]}
+        return tables
 
     def _priors(self, candidates: Candidates) -> FloatArray:
         priors = (self.prior, self.count_prior or self.prior)

@@ -60,3 +60,5 @@ def test_counts_have_weights_of_their_own_and_intermittent_series_get_the_mean()
     point = combiner.combine({}, data)
     assert point.ravel() == pytest.approx([5, 0.4])
     assert combiner.distribution({}, data, point).median.ravel() == pytest.approx([5, 0])
+    tables = combiner.explain({}, data)
+    assert [list(tables[name]["weight"]) for name in tables] == [[1, 0], [0, 1]]
