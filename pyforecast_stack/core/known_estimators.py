@@ -41,12 +41,15 @@ _BOOSTING_KEYWORDS = (
 def objection(path: str, settings: Mapping[str, Any]) -> str | None:
     """Why a file may not describe this estimator, or None if it may."""
     module, _, name = path.rpartition(".")
-    known = path in _BOOSTERS or (module in _MODULES and not name.startswith("_"))
+    # Some estimators are described by the private module that defines them.
+    inside = module.partition("._")[0] in _MODULES and not ("__" in module or ".tests" in module)
+    known = path in _BOOSTERS or (inside and not name.startswith("_"))
     if not (known and isinstance(kind := find(path), type) and hasattr(kind, "get_params")):
         return f"{path} is not among the estimators that a file may describe"
     if settings.get("memory") is not None:
         return f"with `memory`, a {name} writes and loads pickles"
-    named = {key for base in kind.__mro__ for key in inspect.signature(base.__init__).parameters}
+    makers = [vars(base)["__init__"] for base in kind.__mro__ if "__init__" in vars(base)]
+    named = {key for maker in makers for key in inspect.signature(maker).parameters}
     if others := sorted(set(settings) - named - set(_BOOSTING_KEYWORDS.split())):
         return f"the setting {others[0]!r} of {name} is not known to be harmless"
     return None

@@ -71,7 +71,7 @@ def test_workers_stay_warm_and_take_the_longest_series_first():
 def test_a_hung_or_dead_worker_costs_only_that_fit(trouble, kind):
     df = table({size: np.arange(size, dtype=float) for size in range(3, 10)}, "YS")
     model = pfs.RFunction(f"function(y, h) {{ if (length(y) == 6) {trouble}; -1 }}")
-    fitted = pfs.fit(df, 1, model, fit_timeout=2, n_jobs=1)
+    fitted = pfs.fit(df, 1, model, fit_timeout=2, n_jobs=1, origin="value")
     assert list(fitted.predict()["r_function"]) == [-1, -1, -1, 5, -1, -1, -1]
     assert fitted.diagnostics[["unique_id", "kind"]].to_numpy().tolist() == [[6, kind]]
 

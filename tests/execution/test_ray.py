@@ -168,5 +168,5 @@ def test_an_unknown_executor_and_a_missing_ray_are_explained(monkeypatch):
     with pytest.raises(pfs.InputError, match="no executor 'dask'"):
         Run(executor="dask")
     monkeypatch.setitem(sys.modules, "ray", None)
-    with pytest.raises(pfs.SetupError, match=r"pyforecast-stack\[ray\]"):
+    with pytest.raises(pfs.SetupError, match="pip install ray"):
         Run(executor="ray")

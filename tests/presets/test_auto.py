@@ -31,7 +31,7 @@ def test_auto_beats_seasonal_naive_on_air_passengers_and_explains_itself():
         (panel(1, 150, 52, "W"), {"theta", "tbats"}, {"ets", "arima"}),
         (panel(1, 1000, 24, "h"), {"stlm", "seasonal_average"}, {"ets"}),
         (table({"a": np.tile([0.0, 0, 0, 2], 15)}), {"counts"}, {"ets"}),
-        (panel(1, 700, 7, "D"), {"structural", "boosted_trees"}, {"quantile_network"}),
+        (panel(1, 700, 7, "D"), {"structural", "trees_unadjusted"}, {"quantile_network"}),
         (panel(10, 400, 7, "D"), {"boosted_trees", "quantile_network"}, {"counts"}),
         (panel(100).assign(price=np.arange(6000) % 5), {"quantile_network"}, {"mlp", "lesst"}),
     ],
@@ -62,7 +62,7 @@ def test_autos_stack_can_be_printed_copied_and_changed():
 def test_on_a_large_panel_only_costly_members_that_earn_weight_stay(monkeypatch):
     good, bad = (
         pfs.SeasonalAverage(1, alias="good"),
-        pfs.PythonFunction(lambda y, h: [y[-1] / 2] * h, alias="bad"),
+        pfs.PythonFunction(lambda y, h: [2 * y.max()] * h, alias="bad"),
     )
     cheap = Entry(pfs.SeasonalAverage(1, season_length=1, alias="cheap"))
     pool = [cheap, Entry(good, series_seconds=1), Entry(bad, series_seconds=1)]
