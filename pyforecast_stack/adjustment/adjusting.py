@@ -150,7 +150,7 @@ def _logs(closures: list[State], panel: Panel) -> tuple[Logged, FloatArray]:
 
 
 def _effects(state: State, grid: Grid, logs: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The effects over the whole grid, around their mean as fitted; and the doubt in those ahead."""
+    """The effects over the whole grid, around their recent mean; and the doubt in those ahead."""
     terms, length = regression.terms_of(state, grid), grid.length
     design, targets = regression.design_of(terms, grid, state["columns"]), grid.past(logs)
     fitted = slice(max(0, length - regression.WINDOW), length)

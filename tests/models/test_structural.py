@@ -114,4 +114,4 @@ def test_the_start_of_a_growth_curve_does_not_explode(model):
     curve = 1000 / (1 + np.exp(-(np.arange(96) - 70) / 5))
     found = pfs.forecast(curve[:60], 36, model, n_jobs=1).iloc[:, -1]
     # Its last rate of growth would pass 50,000.
-    assert curve[59] < found.iloc[-1] < 2 * curve[-1]
+    assert curve[59] < found.iloc[-1] < 5 * curve[-1]

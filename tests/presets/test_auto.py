@@ -30,7 +30,7 @@ def test_auto_beats_seasonal_naive_on_air_passengers_and_explains_itself():
         (panel(100), {"ets", "mlp", "lightgbm", "lesst"}, {"tbats"}),
         (panel(1, 150, 52, "W"), {"theta", "tbats"}, {"ets", "arima"}),
         (panel(1, 1000, 24, "h"), {"stlm", "seasonal_average"}, {"ets"}),
-        (table({"a": np.tile([0.0, 0, 0, 2], 15)}), {"counts"}, {"ets"}),
+        (table({"a": np.random.default_rng(0).poisson(0.3, 60)}), {"counts"}, {"ets"}),
         (panel(1, 700, 7, "D"), {"structural", "trees_unadjusted"}, {"quantile_network"}),
         (panel(10, 400, 7, "D"), {"boosted_trees", "quantile_network"}, {"counts"}),
         (panel(100).assign(price=np.arange(6000) % 5), {"quantile_network"}, {"mlp", "lesst"}),
