@@ -91,7 +91,7 @@ def named(series: Series, chosen: Any) -> str:
         part, parts = known[: place + 1].count(known[place]), known.count(known[place])
         return f"'{known[place]}'" + (f" (category {part} of {parts})" if parts > 1 else "")
 
-    names = [name(place) for place in np.flatnonzero(chosen)]
+    names = [name(int(place)) for place in np.flatnonzero(chosen)]
     more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
     return f"the regressor{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMES])}{more}"
 
