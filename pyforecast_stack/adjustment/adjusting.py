@@ -64,16 +64,24 @@ class Adjustment:
 
     def restore(self, forecasts: Forecasts) -> Forecasts:
         """Forecasts of `panel` as forecasts of the original series."""
+        if not (self.past.any() or self.future.any()):
+            return self.close(forecasts)
         sizes, offsets = self.sizes[:, None], self.offsets[:, None]
         mean = _moved(forecasts.mean, self.future, sizes, offsets)
         restored = replace(forecasts, mean=mean)
         if forecasts.fitted is not None:
             restored.fitted = self.restore_past(forecasts.fitted)
         if (own := forecasts.distribution) is not None:
-            knots = _moved(own.knots, self.future[..., None], sizes[..., None], offsets[..., None])
-            middle = _moved(own.median, self.future, sizes, offsets)[..., None]
-            doubt = (_moved(mean, self.doubt, sizes, offsets) - mean)[..., None] * own.scores
-            knots = middle + np.sign(own.scores) * np.hypot(knots - middle, doubt)
+            knots = np.empty_like(own.knots)
+            for rows in blocks(len(knots), knots[0].size):
+                future, doubt, *scale = (
+                    part[rows, ..., None] for part in (self.future, self.doubt, sizes, offsets)
+                )
+                middle = _moved(own.take(rows).median[..., None], future, *scale)
+                widths = _moved(own.knots[rows], future, *scale) - middle
+                point = mean[rows, :, None]
+                extra = (_moved(point, doubt, *scale) - point) * own.scores
+                knots[rows] = middle + np.sign(own.scores) * np.hypot(widths, extra)
             restored.distribution = Distribution(knots, own.shares)
         return self.close(restored)
 

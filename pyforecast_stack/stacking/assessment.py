@@ -29,6 +29,8 @@ _FOLDS = 4
 # A model without windows of its own gets enough of them for about this many rows.
 _WANTED_ROWS = 50
 _MOST_WINDOWS = 3
+# More errors than this would take much memory, and hardly change the calibration.
+_MOST_VALUES = 300_000
 
 #: Series as a model saw them, with its forecasts of them.
 Made = list[tuple[Panel, Forecasts]]
@@ -55,38 +57,57 @@ def assess(model: Model, panel: Panel, h: int, run: Run) -> State:
         return {"calibration": {}, "coverage": None, "leaderboard": None, "mase": None}
     windows, made = _forecast(model, panel, windows, run)
     scored = _beside_members(model.label, windows, made, run)
-    each = [expected_errors(seen, found, _knows_counts(model)) for seen, found in made]
-    expected = Expected(*map(np.concatenate, zip(*each, strict=True)))  # type: ignore[arg-type]
-    errors, overlap = scored.actuals - expected.median, len(windows) / scored.separate_windows
-    calibration = calibrate(expected, errors, scored.windows, overlap)
-
-    own = joined([found.distribution for _, found in made], [len(seen) for seen, _ in made])
-    if own is None or not _keeps_own(model):
-        own, ends = calibrated(calibration, expected), np.empty((*errors.shape, 4))
-        # Coverage is that of intervals which the other half of the rows calibrate.
-        first = run.random("halves").permutation(len(errors)) % 2 == 0
-        for half in (first, ~first):
-            other = calibrate(expected.take(~half), errors[~half], scored.windows[~half], overlap)
-            ends[half] = calibrated(other, expected.take(half)).quantile(
-                level_shares(CHECKED_LEVELS)
-            )
-    else:
-        ends = own.quantile(level_shares(CHECKED_LEVELS))
-    ends[expected.fixed] = np.round(ends[expected.fixed])
     series, mase = np.concatenate([one.indices for one in windows]), scored.errors("mase")[:, -2]
+    overlap = len(windows) / scored.separate_windows
     return {
-        "calibration": calibration,
-        "coverage": [
-            float(average(coverage(scored.actuals, ends[..., 1 - place], ends[..., 2 + place])))
-            for place in range(len(CHECKED_LEVELS))
-        ],
+        **_calibration(model, made, scored, overlap, run),
         "leaderboard": _leaderboard(scored),
         "mase": ratio(np.bincount(series, mase, len(panel)), np.bincount(series, None, len(panel))),
         "series": series,
         "windows": scored.windows,
         "errors": scored.actuals - scored.forecasts[:, :, -2],
-        "scores": own.score_of(scored.actuals).astype(np.float32),
     }
+
+
+def _calibration(model: Model, made: Made, scored: Validation, overlap: float, run: Run) -> State:
+    """The calibration, its coverage and the scores, from a sample of the rows if they are many."""
+    every = 1 + scored.actuals.size // _MOST_VALUES
+    taken = np.concatenate([np.arange(len(seen)) % every == 0 for seen, _ in made])
+    if every > 1:
+        made = [
+            (seen.take(np.arange(0, len(seen), every)), _thinned(found, every))
+            for seen, found in made
+        ]
+    each = [expected_errors(seen, found, _knows_counts(model)) for seen, found in made]
+    expected = Expected(*map(np.concatenate, zip(*each, strict=True)))  # type: ignore[arg-type]
+    actuals, windows = scored.actuals[taken], scored.windows[taken]
+    errors, shares = actuals - expected.median, level_shares(CHECKED_LEVELS)
+    calibration = calibrate(expected, errors, windows, overlap)
+
+    own = joined([found.distribution for _, found in made], [len(seen) for seen, _ in made])
+    if own is None or not _keeps_own(model):
+        own, ends = calibrated(calibration, expected), np.empty((*errors.shape, len(shares)))
+        # Coverage is that of intervals which the other half of the rows calibrate.
+        first = run.random("halves").permutation(len(errors)) % 2 == 0
+        for half in (first, ~first):
+            other = calibrate(expected.take(~half), errors[~half], windows[~half], overlap)
+            ends[half] = calibrated(other, expected.take(half)).quantile(shares)
+    else:
+        ends = own.quantile(shares)
+    ends[expected.fixed] = np.round(ends[expected.fixed])
+    scores = np.full(scored.actuals.shape, np.nan, dtype=np.float32)
+    scores[taken] = own.score_of(actuals)
+    covered = [
+        float(average(coverage(actuals, ends[..., 1 - place], ends[..., 2 + place])))
+        for place in range(len(CHECKED_LEVELS))
+    ]
+    return {"calibration": calibration, "coverage": covered, "scores": scores}
+
+
+def _thinned(found: Forecasts, every: int) -> Forecasts:
+    own, rows = found.distribution, slice(None, None, every)
+    members = {label: _thinned(one, every) for label, one in found.members.items()}
+    return Forecasts(found.mean[rows], own and own.take(rows), members=members)
 
 
 def with_distribution(

@@ -20,7 +20,6 @@ from pyforecast_stack.core.trees import State
 from pyforecast_stack.stacking.error_scales import Expected, expected_errors, leaves
 
 _LEVELS = 2 * SHARES[MEDIAN + 1 :] - 1
-_MOST_ERRORS = 300_000
 # As how many independent errors each of these counts: the model's own width, a slope of zero, and
 # no skew. They gave the best coverage on validation windows of the competition sets.
 _WIDTH_PRIOR, _SLOPE_PRIOR, _SKEW_PRIOR = 15.0, 20.0, 100.0
@@ -48,7 +47,7 @@ def calibrate(
     size = float(np.sqrt(usable.sum(axis=1)).sum()) / np.sqrt(overlap)
     relative = np.where(usable, ratio(errors, deviation), np.nan)
     trust = size / (size + _WIDTH_PRIOR) * _independence(relative, windows, overlap)
-    picked = tuple(part[:: 1 + int(usable.sum()) // _MOST_ERRORS] for part in np.nonzero(usable))
+    picked = np.nonzero(usable)
     predictors = expected.predictors[picked].astype(np.float64)
     centre = predictors.mean(axis=0)
     slopes = _fit_scale(predictors - centre, np.abs(relative[picked]), _SLOPE_PRIOR / size)
@@ -79,12 +78,15 @@ def calibrate(
 
 
 def calibrated(calibration: State, expected: Expected) -> Distribution:
-    spreads = expected.spreads
+    spreads = expected.spreads.copy()
     if calibration:
         scale = np.exp((expected.predictors - calibration["centre"]) @ calibration["slopes"])
-        scaled = np.sort(spreads * scale[..., None] * calibration["factors"], axis=2)
-        spreads = np.where(expected.fixed[:, None, None], spreads, scaled)
-    return Distribution(expected.median[..., None] + spreads)
+        free = ~expected.fixed[:, None, None]
+        np.multiply(spreads, scale[..., None], out=spreads, where=free)
+        np.multiply(spreads, calibration["factors"], out=spreads, where=free)
+        spreads.sort(axis=2)
+    spreads += expected.median[..., None]
+    return Distribution(spreads)
 
 
 def calibrated_as_format_1(saved: State, panel: Panel, forecasts: Forecasts) -> Distribution:
