@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 _LEARNED_VALUES, _LEARNED_SERIES = 40_000, (8, 300)
 # An effect's error is measured against this many of the latest steps, which set the level.
 _LEVEL_STEPS = 14
+# The usual effects are this share of the smallest, among so many of the latest steps.
+_USUAL_SHARE, _USUAL_STEPS = 0.95, 1000
 # No member of auto looks further back than this many of the longest cycles.
 _NEEDED_CYCLES = 16
 
@@ -84,6 +86,15 @@ class Adjustment:
                 knots[rows] = middle + np.sign(own.scores) * np.hypot(widths, extra)
             restored.distribution = Distribution(knots, own.shares)
         return self.close(restored)
+
+    @property
+    def rare(self) -> BoolArray:
+        """The future steps whose effect is certain, and far larger than the usual ones."""
+        length = min(int(self.panel.lengths.max()), _USUAL_STEPS)
+        sizes = np.sort(replace(self.panel, values=np.abs(self.past)).matrix(length), axis=1)
+        place = (_USUAL_SHARE * (np.minimum(self.panel.lengths, length) - 1)).astype(np.int64)
+        usual = np.take_along_axis(sizes, place[:, None], axis=1)
+        return np.abs(self.future) > np.maximum(2 * usual, 3 * self.doubt)
 
     def restore_past(self, values: FloatArray) -> FloatArray:
         each = (np.repeat(part, self.panel.lengths) for part in (self.sizes, self.offsets))

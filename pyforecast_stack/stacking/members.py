@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pyforecast_stack.adjustment.adjusting import Adjustment, adjust, learn_adjustment, needed_part
+from pyforecast_stack.core.distribution import Distribution
 from pyforecast_stack.core.model import Forecasts, LocalModel, Model, Request, Table
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.parameters import describe
@@ -143,13 +144,39 @@ class Pool:
             for one, own in zip(self.members, state["members"], strict=True)
         ]
         found = iter(fitting.predict_all(jobs, run))
-        return [
-            Batch(
-                seen,
-                {one.label: self._restored(one, next(found), adjustment) for one in self.members},
+        batches = []
+        for (_, seen), adjustment in zip(trained, adjustments, strict=True):
+            made = {one.label: self._restored(one, next(found), adjustment) for one in self.members}
+            batches.append(
+                Batch(seen, self._with_rare_effects(made, adjustment) if adjustment else made)
             )
-            for (_, seen), adjustment in zip(trained, adjustments, strict=True)
-        ]
+        return batches
+
+    def _with_rare_effects(
+        self, made: dict[str, Forecasts], adjustment: Adjustment
+    ) -> dict[str, Forecasts]:
+        """Where an effect is rare, the adjusted members' median stands in for the unadjusted.
+
+        Those have too few cases to learn it from, and validation seldom holds one to show that.
+        """
+        unadjusted = {
+            *self.unadjusted,
+            *(
+                one.label
+                for one in self.members
+                if getattr(one, "adjust", True) is False and one.takes_context
+            ),
+        } & set(made)
+        others = [made[one.label].mean for one in self.members if not self._as_is(one)]
+        if not (unadjusted and others and (rare := adjustment.rare).any()):
+            return made
+        for label in unadjusted:
+            found = made[label]
+            move = rare * (np.median(others, axis=0) - found.mean)
+            if (own := found.distribution) is not None:
+                own = Distribution(own.knots + move[..., None], own.shares)
+            made[label] = replace(found, mean=found.mean + move, distribution=own)
+        return made
 
     def _seen(self, panel: Panel) -> Panel:
         return needed_part(self.cleaned(panel)) if self.adjusts else self.cleaned(panel)

@@ -42,7 +42,7 @@ def monthly(rng, n=84):
 
 def daily(rng, end, years=3):
     ds = pd.date_range(end=end, periods=int(365.25 * years) + 28)
-    return ds, rng.uniform(80, 900) * np.exp(rng.normal(0, 0.15, 7))[ds.dayofweek]
+    return ds, rng.uniform(80, 900) * np.exp(rng.normal(0, 0.15, 7))[ds.day_of_week]
 
 
 def weekly(rng, n=169, end="2024-06-30"):
@@ -66,7 +66,7 @@ def predict(ds, y, h, known=None, **keywords):
 @limit(0.12)
 def one_flagged_day_a_year(rng):
     ds, clean = daily(rng, "2024-12-12")
-    flag = (ds.month == 11) & (ds.dayofweek == 4) & (ds.day >= 23)
+    flag = (ds.month == 11) & (ds.day_of_week == 4) & (ds.day >= 23)
     clean = clean * np.where(flag, rng.uniform(2.5, 4), 1)
     forecast = predict(ds, noisy(rng, clean), 28, {"sale": flag.astype(int)})
     return error(forecast[flag[-28:]], clean[-28:][flag[-28:]])
@@ -110,7 +110,7 @@ def a_flag_and_a_price_that_say_the_same(rng):
 def heating_and_cooling(rng):
     ds, clean = daily(rng, "2024-05-20")
     weather = np.convolve(rng.normal(0, 3, len(ds) + 3), [0.8, 0.7, 0.5, 0.3], "valid")
-    temperature = 15 - 11 * np.cos(2 * np.pi * (ds.dayofyear.to_numpy() - 15) / 365.25) + weather
+    temperature = 15 - 11 * np.cos(2 * np.pi * (ds.day_of_year.to_numpy() - 15) / 365.25) + weather
     clean = clean * (
         1 + 0.04 * np.maximum(14 - temperature, 0) + 0.07 * np.maximum(temperature - 20, 0)
     )
