@@ -81,12 +81,6 @@ class Distribution:
         knots = np.concatenate([lower[..., ::-1], middle, upper], axis=-1)
         return cls(knots, np.insert(level_shares(levels), len(levels), 0.5))
 
-    @classmethod
-    def from_paths(cls, paths: FloatArray, shares: FloatArray = SHARES) -> Distribution:
-        """From samples shaped (series, h, paths)."""
-        knots = np.moveaxis(np.quantile(paths, shares, axis=-1), 0, -1)
-        return cls(knots, shares, paths.mean(axis=-1))
-
     def __len__(self) -> int:
         return len(self.knots)
 

@@ -18,6 +18,7 @@ from pyforecast_stack.core.trees import State
 from pyforecast_stack.core.windows import blocks
 from pyforecast_stack.features import scaling
 from pyforecast_stack.models.learners import load_lightgbm
+from pyforecast_stack.models.learners.boosting import boost
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
@@ -70,8 +71,6 @@ class LightGBM(Model):
             raise InputError(f"LightGBM: learning_rate is {self.learning_rate}. Use one above 0.")
 
     def learn(self, panel: Panel, h: int, run: Run) -> State:
-        import lightgbm
-
         deadline = time.monotonic() + (self.max_seconds or np.inf)
         spans, longest = scaling.training_spans(panel, h), int(panel.lengths.max())
         periods = [
@@ -91,26 +90,21 @@ class LightGBM(Model):
             "objective": "l1",
             "learning_rate": self.learning_rate,
             "num_leaves": min(max(len(targets) // 1000, 7), self.leaves),
-            "min_data_in_leaf": int(np.clip(len(targets) // 20, 5, 100)),
             "feature_fraction": 0.7,
             "bagging_fraction": float(np.clip(80_000 / len(targets), 0.4, 1.0)),
-            "bagging_freq": 1,
-            "max_bin": 63,
-            "deterministic": True,
-            "force_col_wise": True,
-            "seed": run.seed,
-            "num_threads": run.threads if len(targets) > 50_000 else 1,
-            "verbosity": -1,
         }
         names = list(features)
         matrix = np.column_stack([features.pop(name) for name in names])
-        data = lightgbm.Dataset(
-            matrix, targets, weight=shares, feature_name=names, params=parameters
+        model = boost(
+            parameters,
+            matrix,
+            targets,
+            self.n_trees,
+            deadline,
+            run,
+            weight=shares,
+            feature_name=names,
         )
-        model = lightgbm.Booster(parameters, data)
-        for _ in range(self.n_trees):
-            if model.update() or time.monotonic() > deadline:
-                break
         importance = {"feature": names, "importance": model.feature_importance("gain")}
         return state | {"trees": model.model_to_string(), "importance": importance}
 

@@ -12,13 +12,13 @@ from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.models.learners import load_lightgbm
+from pyforecast_stack.models.learners.boosting import boost
 from pyforecast_stack.models.row_learner import Pool, RowLearner
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
 
-# Huber's loss is absolute past this many deviations, so it aims at the median, and it trains in
-# half the time of the absolute loss itself.
+# Huber's loss is absolute past this many deviations, so it aims at the median.
 _HUBER = 0.15
 _ROWS_A_LEAF = 1500
 
@@ -59,8 +59,6 @@ class BoostedTrees(RowLearner):
             )
 
     def train(self, pool: Pool, run: Run) -> State:
-        import lightgbm
-
         deadline = time.monotonic() + (self.max_seconds or np.inf)
         inputs, targets, _ = pool.draw(self.max_rows, run.random("boosted trees"))
         parameters = {
@@ -68,21 +66,10 @@ class BoostedTrees(RowLearner):
             "alpha": _HUBER,
             "learning_rate": self.learning_rate,
             "num_leaves": min(max(len(targets) // _ROWS_A_LEAF, 7), self.leaves),
-            "min_data_in_leaf": int(np.clip(len(targets) // 20, 5, 100)),
             "feature_fraction": 0.3,
             "bagging_fraction": 0.5,
-            "bagging_freq": 1,
-            "max_bin": 63,
-            "deterministic": True,
-            "force_col_wise": True,
-            "seed": run.seed,
-            "num_threads": run.threads if len(targets) > 50_000 else 1,
-            "verbosity": -1,
         }
-        model = lightgbm.Booster(parameters, lightgbm.Dataset(inputs, targets, params=parameters))
-        for _ in range(self.n_trees):
-            if model.update() or time.monotonic() > deadline:
-                break
+        model = boost(parameters, inputs, targets, self.n_trees, deadline, run)
         return {"trees": model.model_to_string()}
 
     def apply(self, state: State, inputs: Any, run: Run) -> FloatArray:
