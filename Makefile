@@ -8,10 +8,11 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test lint r r-package
 
 demo: .venv/demo
-	$(BIN)/python vignettes/demo_data.py .venv/tourism.csv
-	$(BIN)/pyforecast-stack forecast .venv/tourism.csv --horizon 8 --level 80 --quantile 0.95 \
-		--output forecasts.csv --totals totals.csv --every yearly --report report.html
-	@head -n 5 forecasts.csv totals.csv
+	$(BIN)/python vignettes/demo_data.py
+	$(BIN)/pyforecast-stack forecast demo_sales.csv --horizon 13 --regressor promotion --future demo_plan.csv \
+		--hierarchy region/store --level 80 --quantile 0.95 \
+		--output forecasts.csv --totals totals.csv --report report.html
+	@head -n 8 forecasts.csv totals.csv
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
