@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from pyforecast_stack.adjustment import regression
 from pyforecast_stack.adjustment.closures import closed_steps, find_closures
@@ -20,6 +19,7 @@ from pyforecast_stack.core.model import Forecasts
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.core.windows import blocks, sample_series
+from pyforecast_stack.execution.cores import one_thread
 from pyforecast_stack.features.scaling import Logged
 
 if TYPE_CHECKING:
@@ -119,12 +119,15 @@ def learn_adjustment(panel: Panel, run: Run) -> State:
         length = min(float(np.mean(panel.lengths)), regression.WINDOW)
         sample = sample_series(panel, int(np.clip(_LEARNED_VALUES // length, *_LEARNED_SERIES)))
         sample = sample.tail(regression.WINDOW)
-        with threadpool_limits(1):
+        with one_thread():
             found = regression.learn_regression(sample, _logs(closures, sample)[1])
         return {"closures": closures, "regression": found}
 
     panel = replace(panel, future_regressors=None) if panel.future_regressors is not None else panel
-    return run.remember(run.key("adjustment", 1, panel.fingerprint), panel, learn)
+    key = run.key("adjustment", 1, panel.fingerprint)
+    state = run.remember(key, panel, learn)
+    run.shared[key] = run.memory[key]  # Members that train on the workers ask for it too.
+    return state
 
 
 def adjust(state: State, panel: Panel, h: int) -> Adjustment:
@@ -136,7 +139,7 @@ def adjust(state: State, panel: Panel, h: int) -> Adjustment:
     values = np.where(np.isnan(logs), np.nan, panel.values)
     if found := state["regression"]:
         order = np.argsort(panel.lengths, kind="stable")
-        with threadpool_limits(1):
+        with one_thread():
             for block in blocks(len(panel), (panel.lengths.max() + h) * len(found["columns"])):
                 series = order[block]
                 grid = Grid(panel, series, max(2, int(panel.lengths[series].max())), h)

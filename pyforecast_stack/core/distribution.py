@@ -17,6 +17,8 @@ SHARES = np.array(
     [0.005, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.995]
 )
 MEDIAN = len(SHARES) // 2
+#: The probabilities from which `Distribution.deviation` is read.
+DEVIATION_SHARES = np.array([0.1, 0.9])
 # Probabilities of exactly 0 and 1 are read at this distance from the ends.
 _EDGE = 1e-9
 
@@ -105,7 +107,7 @@ class Distribution:
     @property
     def deviation(self) -> FloatArray:
         """The standard deviation of the normal distribution with the same 80% interval."""
-        ends = self.quantile([0.1, 0.9])
+        ends = self.quantile(DEVIATION_SHARES)
         return (ends[..., 1] - ends[..., 0]) / (2 * normal_scores(0.9))
 
     def quantile(self, shares: Any) -> FloatArray:

@@ -72,6 +72,12 @@ class Forecasts:
     members: dict[str, Forecasts] = field(default_factory=dict)
     estimates: Estimates = field(default_factory=dict)
 
+    def take(self, series: slice) -> Forecasts:
+        """The points and distributions of some series, with those of its members."""
+        own = self.distribution
+        members = {label: one.take(series) for label, one in self.members.items()}
+        return Forecasts(self.mean[series], own and own.take(series), members=members)
+
 
 @dataclass(frozen=True)
 class Model(Parameters):
@@ -109,6 +115,18 @@ class Model(Parameters):
     def uses_regressors(self) -> bool:
         """Whether it needs `Panel.future_regressors` when the panel has regressors."""
         return False
+
+    @property
+    def spreads(self) -> bool:
+        """Whether it may train on a worker, and forecast chunks of a panel there.
+
+        Such a model makes no local fits, and needs neither levels nor fitted values.
+        """
+        return False
+
+    def lighter(self) -> Model:
+        """A model that forecasts much as this one does and trains sooner, to validate with."""
+        return self
 
     def resolve(self, panel: Panel, h: int, run: Run) -> Model:
         """The model to fit. A preset returns the one that it builds for this panel."""

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import hashlib
+import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray, TimeArray
 from pyforecast_stack.core.context import Context
 from pyforecast_stack.core.gaps import fill_gaps
+
+_HASHED_VALUES = 24
+_SERIES_AT_ONCE = 20_000
 
 
 class Clock(Protocol):
@@ -123,21 +127,33 @@ class Panel:
     def fingerprint(self) -> str:
         """A digest of everything that a model can see."""
         digest = hashlib.sha256(repr(self.periods).encode())
-        times = self.clock.wall_times(self.positions) if self.clock else None
-        for array in (
-            self.values,
-            self.offsets,
-            self.starts,
-            self.regressors,
-            self.future_regressors,
-            self.covariates,
-            None if times is None else times.view(np.int64),
-            *self.context.arrays(self.numbers),
-        ):
-            digest.update(repr(None if array is None else array.shape).encode())
-            if array is not None:
-                digest.update(np.ascontiguousarray(array).data)
+
+        def add(*arrays: Any) -> None:
+            for array in arrays:
+                digest.update(repr(None if array is None else array.shape).encode())
+                if array is not None:
+                    digest.update(np.ascontiguousarray(array).data)
+
+        add(self.values, self.offsets, self.starts)
+        add(self.regressors, self.future_regressors, self.covariates)
+        dated = self.clock and self.clock.wall_times(self.starts[:1]) is not None
+        digest.update(repr(self.values.shape if dated else None).encode())
+        for first in range(0, len(self) if dated else 0, _SERIES_AT_ONCE):
+            digest.update(self.part(slice(first, first + _SERIES_AT_ONCE))._seconds().data)
+        add(*self.context.arrays(self.numbers))
         return digest.hexdigest()
+
+    @cached_property
+    def hashes(self) -> IntArray:
+        """A number for each series, from its first values."""
+        values, firsts = self.values, self.offsets[:-1]
+        ends = firsts + np.minimum(self.lengths, _HASHED_VALUES)
+        sums = [
+            zlib.crc32(values[a:b].tobytes())
+            for a, b in zip(firsts.tolist(), ends.tolist(), strict=True)
+        ]
+        # CRC-32 is linear, so similar series would get neighbouring hashes without the product.
+        return (np.array(sums, np.uint32) * np.uint32(2654435761)).astype(np.int64)
 
     @property
     def filled(self) -> Panel:
@@ -164,6 +180,24 @@ class Panel:
             numbers=self.numbers[indices],
             future_regressors=None if future is None else future[indices],
         )
+
+    def part(self, series: slice) -> Panel:
+        """A run of neighbouring series, whose arrays are views of these."""
+        first, last, _ = series.indices(len(self))
+        rows = slice(self.offsets[first], self.offsets[last])
+        cut: dict[str, Any] = {
+            name: None if (array := getattr(self, name)) is None else array[where]
+            for where, names in (
+                (rows, ("values", "regressors", "covariates")),
+                (series, ("starts", "numbers", "future_regressors")),
+            )
+            for name in names
+        }
+        return replace(self, offsets=self.offsets[first : last + 1] - rows.start, **cut)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without its cached properties, which are quicker to compute than to send."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     def split(self, steps: int, h: int | None = None) -> tuple[Panel, FloatArray]:
         """Hold out the last `steps` values of every series, each of which must be longer.
@@ -198,6 +232,15 @@ class Panel:
         """The last `length` values of every series as rows, with NaN before a series starts."""
         rows = self.offsets[1:, None] - np.arange(length, 0, -1)
         return np.where(rows >= self.offsets[:-1, None], self.values[np.maximum(rows, 0)], np.nan)
+
+    def _seconds(self) -> IntArray:
+        """The clock time of every value. Series share their dates, so each is looked up once."""
+        assert self.clock is not None
+        positions, first, last = self.positions, self.starts.min(), self.ends.max()
+        spanned = last - first < len(positions)
+        times = self.clock.wall_times(np.arange(first, last) if spanned else positions)
+        assert times is not None
+        return np.ascontiguousarray(times[positions - first] if spanned else times).view(np.int64)
 
     def _select(self, firsts: IntArray, lengths: IntArray) -> Panel:
         rows = _ranges(firsts, lengths)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -41,14 +40,18 @@ def validation_windows(
     step: int | None = None,
     least: int | None = None,
     skip: int = 0,
+    most: int | None = None,
 ) -> list[Window]:
-    """Up to `n_windows` windows of `h` values, `step` apart, the latest first, after `skip`."""
-    windows = []
+    """Up to `n_windows` windows of `h` values, `step` apart, the latest first, after `skip`.
+
+    They hold a sample of the series if there are more than `most`.
+    """
+    windows, sample = [], sample_indices(panel, most or len(panel))
     for number in range(skip, skip + n_windows):
         held_out = h + number * (step or h)
         if held_out >= panel.lengths.max():
             break
-        indices = np.flatnonzero(panel.lengths >= held_out + (least or least_history(h)))
+        indices = sample[panel.lengths[sample] >= held_out + (least or least_history(h))]
         following = (panel.offsets[indices + 1] - held_out)[:, None] + np.arange(h)
         indices = indices[~np.isnan(panel.values[following]).all(axis=1)]
         if len(indices):
@@ -93,11 +96,14 @@ def sample_series(panel: Panel, size: int) -> Panel:
 
     Adding series or newer values thus leaves most of a sample, and its cached fits, as it was.
     """
+    return panel if len(panel) <= size else panel.take(sample_indices(panel, size))
+
+
+def sample_indices(panel: Panel, size: int) -> IntArray:
+    """The places of the series of `sample_series`."""
     if len(panel) <= size:
-        return panel
-    # CRC-32 is linear, so similar series would get neighbouring hashes without the product.
-    hashes = [zlib.crc32(values[:24].tobytes()) * 2654435761 % 2**32 for values in panel]
-    return panel.take(np.sort(np.argsort(hashes, kind="stable")[:size]))
+        return np.arange(len(panel))
+    return np.sort(np.argsort(panel.hashes, kind="stable")[:size])
 
 
 def blocks(count: int, values_each: int) -> list[IntArray]:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -36,6 +38,21 @@ def cpu_quotas(root: Path) -> Iterator[int]:
                 quota, period = map(int, text.split())
                 if quota > 0 and period > 0:
                     yield -(-quota // period)
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Hold BLAS and OpenMP to one thread, since sums round differently with their number."""
+    import scipy.linalg  # noqa: F401  The limit reaches only libraries that are loaded.
+
+    return _libraries(len(sys.modules)).limit(limits=1)
+
+
+@lru_cache(1)
+def _libraries(modules: int) -> Any:
+    """Looking for the libraries takes 20 ms, so it is done again only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def _end_openmp_threads() -> None:

@@ -67,6 +67,10 @@ class Run:
         self.threads: int = min(count_jobs(self.n_jobs), count_jobs(None))
         #: Results of this run by key, so that nothing is computed twice.
         self.memory: MutableMapping[str, Any] = {}
+        #: The entries of `memory` that tasks on the workers start with.
+        self.shared: dict[str, Any] = {}
+        #: False within such a task, whose work is not divided again.
+        self.spreads: bool = True
         self.notes: list[Note] = []
         self._executor: Executor = choose_executor(self.executor, self.n_jobs)
         self._cache: Cache | None = None if self.cache is None else Cache(self.cache)

@@ -92,16 +92,16 @@ class Scaled(NamedTuple):
     padding: Any
 
 
-def scale_windows(xp: Any, values: Any, origins: Origins, lags: int, recent: int) -> Scaled:
-    """The `lags` values up to each origin, with NumPy or JAX as `xp`."""
-    rows = origins.last[:, None] + xp.arange(1 - lags, 1)
-    window = values[xp.maximum(rows, origins.first[:, None])]
-    seen = xp.minimum(origins.last - origins.first, lags - 1)[:, None]
-    moves = xp.abs(xp.diff(window, axis=1))
-    near = moves[:, -recent:].sum(axis=1, keepdims=True) / xp.clip(seen, 1, recent)
+def scale_windows(values: Any, origins: Origins, lags: int, recent: int) -> Scaled:
+    """The `lags` values up to each origin, in the precision of `values`."""
+    rows = origins.last[:, None] + np.arange(1 - lags, 1)
+    window = values.take(np.maximum(rows, origins.first[:, None], out=rows))
+    seen = np.minimum(origins.last - origins.first, lags - 1)[:, None].astype(values.dtype)
+    moves = np.abs(np.diff(window, axis=1))
+    near = moves[:, -recent:].sum(axis=1, keepdims=True) / np.clip(seen, 1, recent)
     # A flat stretch would otherwise make the next move look enormous.
-    whole = moves.sum(axis=1, keepdims=True) / xp.maximum(seen, 1)
-    unit = xp.maximum(near, whole / 4) + _LEAST_UNIT
+    whole = moves.sum(axis=1, keepdims=True) / np.maximum(seen, 1)
+    unit = np.maximum(near, whole / 4) + _LEAST_UNIT
     anchor = window[:, -1:]
     return Scaled((window - anchor) / unit, anchor, unit, 1 - seen / (lags - 1))
 

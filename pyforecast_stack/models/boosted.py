@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -59,6 +59,10 @@ class LightGBM(Model):
     max_seconds: float | None = None
 
     @property
+    def spreads(self) -> bool:
+        return True
+
+    @property
     def uses_regressors(self) -> bool:
         return True
 
@@ -69,6 +73,10 @@ class LightGBM(Model):
         calendar_terms.check_country(self.country)
         if not self.learning_rate > 0:
             raise InputError(f"LightGBM: learning_rate is {self.learning_rate}. Use one above 0.")
+
+    def lighter(self) -> LightGBM:
+        rate = min(2 * self.learning_rate, max(self.learning_rate, 0.3))
+        return replace(self, n_trees=-(-self.n_trees // 2), learning_rate=rate)
 
     def learn(self, panel: Panel, h: int, run: Run) -> State:
         deadline = time.monotonic() + (self.max_seconds or np.inf)
@@ -165,9 +173,7 @@ class LightGBM(Model):
     ) -> tuple[dict[str, FloatArray], FloatArray, FloatArray]:
         """A flat column for each feature, and the base and unit that the trees' output is in."""
         lags, panel = state["lags"], logged.panel
-        window = scaling.scale_windows(
-            np, logged.values, origins, lags, min(state["recent"], lags - 1)
-        )
+        window = scaling.scale_windows(logged.values, origins, lags, min(state["recent"], lags - 1))
         seen = (origins.last - origins.first)[:, None]
         levels = np.where(np.arange(lags - 1, -1, -1) <= seen, window.levels, np.nan)
         columns = {

@@ -91,6 +91,10 @@ class RowLearner(Model):
     adjust: bool = field(default=True, kw_only=True)
 
     @property
+    def spreads(self) -> bool:
+        return True
+
+    @property
     def uses_regressors(self) -> bool:
         return True
 

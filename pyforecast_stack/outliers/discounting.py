@@ -8,6 +8,8 @@ import numpy as np
 
 from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.execution.run import Run
+from pyforecast_stack.execution.spreading import chunks
 from pyforecast_stack.outliers import result
 from pyforecast_stack.outliers.effects import set_aside
 from pyforecast_stack.outliers.judging import judge
@@ -15,32 +17,47 @@ from pyforecast_stack.outliers.layout import owners
 from pyforecast_stack.outliers.result import Anomalies, Discounted
 from pyforecast_stack.outliers.zeros import read_zeros
 
-_BLOCK_VALUES = 500_000
 # Dips and spikes are expected again once this many have been discounted.
 _REPEATED = 3
 
 
-def discount(panel: Panel) -> Discounted:
+def discount(panel: Panel, run: Run | None = None) -> Discounted:
     """Replace spikes, dips and passing slumps by expected values, using nothing but the panel.
 
     Seasonal peaks, what regressors and events explain, lasting changes of level, spikes that are
-    frequent, and the zeros of closures and of slow demand are kept.
+    frequent, and the zeros of closures and of slow demand are kept. With a `run`, its workers take
+    the chunks of a large panel.
     """
-    cuts = np.flatnonzero(np.diff(panel.offsets[:-1] // _BLOCK_VALUES)) + 1
-    if not len(cuts):
+    parts = chunks(panel, fewest=1)
+    if len(parts) == 1:
         return _discount(panel)
-    indices = np.split(np.arange(len(panel)), cuts)
-    found = [_discount(panel.take(block)) for block in indices]
+    pieces = [panel.part(rows) for rows in parts]
+    if run and run.spreads:
+        found = run.map(_without_panel, pieces, "odd values")
+    else:
+        found = [*map(_without_panel, pieces)]
+    values = panel.values.copy()
+    for rows, (changed, new, _) in zip(parts, found, strict=True):
+        values[panel.offsets[rows.start] + changed] = new
     anomalies = [
-        one.anomalies._replace(series=block[one.anomalies.series])
-        for one, block in zip(found, indices, strict=True)
+        one.anomalies._replace(series=rows.start + one.anomalies.series)
+        for (_, _, one), rows in zip(found, parts, strict=True)
     ]
-    by_series = ("starts", "new_level", "ratio", "difference", "spike_rates", "spike_ratios")
     return Discounted(
-        panel=replace(panel, values=np.concatenate([one.panel.values for one in found])),
+        panel=replace(panel, values=values),
         anomalies=Anomalies(*map(np.concatenate, zip(*anomalies, strict=True))),
-        **{name: np.concatenate([getattr(one, name) for one in found]) for name in by_series},
+        **{
+            name: np.concatenate([getattr(one, name) for _, _, one in found])
+            for name in result.BY_SERIES
+        },
     )
+
+
+def _without_panel(panel: Panel) -> tuple[IntArray, FloatArray, Discounted]:
+    """The rows that change, their new values, and the account with no series left in its panel."""
+    found = _discount(panel)
+    changed = np.flatnonzero((found.panel.values != panel.values) & ~np.isnan(found.panel.values))
+    return changed, found.panel.values[changed], replace(found, panel=panel.part(slice(0)))
 
 
 def _discount(panel: Panel) -> Discounted:

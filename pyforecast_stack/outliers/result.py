@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ ACTIONS = (
     "dropped with the zeros before it",
 )
 DISCOUNTED, SET_ASIDE, NEW_LEVEL, UNLAUNCHED = range(len(ACTIONS))
+#: The fields of `Discounted` that have a row for each series.
+BY_SERIES = ("starts", "new_level", "ratio", "difference", "spike_rates", "spike_ratios")
 _NEGLIGIBLE = 0.002
 # Distributions are mixed as weighted points at these normal scores.
 _GRID = np.linspace(-3.6, 3.6, 73)
@@ -80,7 +83,12 @@ class Discounted:
     spike_rates: FloatArray
     spike_ratios: FloatArray
 
-    @property
+    def part(self, series: slice) -> Discounted:
+        """For `Panel.part`. The anomalies stay those of the whole panel."""
+        cut = {name: getattr(self, name)[series] for name in BY_SERIES}
+        return replace(self, panel=self.panel.part(series), **cut)
+
+    @cached_property
     def trimmed(self) -> Panel:
         """`panel` without the zeros before each launch: what models should be given."""
         panel = self.panel

@@ -15,7 +15,7 @@ from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Model
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.parameters import ADDED
-from pyforecast_stack.core.windows import validation_windows
+from pyforecast_stack.core.windows import sample_series, validation_windows
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.presets.budget import has_room, has_room_to_prepare, within_time
 from pyforecast_stack.presets.pool import UNADJUSTED, Entry, combiner_for, pick_pool
@@ -29,6 +29,8 @@ _HELD_OUT, _OVERLAP = 0.25, 4
 _MOST_WINDOWS, _ROWS, _VALUES = 60, 2000, 3_000_000
 # Applying a local model's parameters costs this share of a fit.
 _APPLYING = 0.15
+# More series than this would hardly change what is learned.
+_SAMPLE = 30_000
 _told_of_r = count()
 
 
@@ -68,13 +70,13 @@ class Auto(Model):
         if not prepares:
             message = "The time limit left no time to look for odd values and for effects."
             run.note(self.label, panel, None, "hurried", message)
-        seen = Pool((), discounts=discounts).cleaned(panel)
+        seen = sample_series(Pool((), discounts=discounts).cleaned(panel, run), _SAMPLE)
         pool, (n_windows, step) = self._installed(pick_pool(seen, h), panel, run), _windows(seen, h)
         unadjusted = (UNADJUSTED,)
         fits = 2 + _APPLYING * (n_windows - 1)
         if limit is None or has_room(pool, panel, fits, limit, run):
-            kept, like = pool, Pool((), prepares, discounts, unadjusted)
-            for window in validation_windows(panel, h, 1, step, skip=n_windows - 1):
+            kept, like = pool, Pool((), prepares, discounts, unadjusted, _SAMPLE, light=True)
+            for window in validation_windows(panel, h, 1, step, skip=n_windows - 1, most=_SAMPLE):
                 kept = earning_weight(pool, panel, fits, window, like, run)
             reason = "on a sample, it added too little for its cost"
         else:
@@ -96,6 +98,8 @@ class Auto(Model):
             adjust=prepares,
             unadjusted=unadjusted if UNADJUSTED in members else (),
             outliers="discount" if discounts else "keep",
+            sample_size=_SAMPLE if len(panel) > _SAMPLE else None,
+            light=True,
             alias=self.label,
         )
 

@@ -48,7 +48,9 @@ def earning_weight(
     def earns(entry: Entry) -> bool:
         seconds = entry.seconds(panel)
         size = np.clip(len(panel) * _TRIAL_SECONDS / seconds, *_TRIAL_SERIES)
-        others, own = (_validate(one, window, int(size), like, run) for one in (cheap, [entry]))
+        others, own = (
+            _validate(one, panel, window, int(size), like, run) for one in (cheap, [entry])
+        )
         without = combiner.combine(combiner.learn(others, run), others)[:, :, None]
         blends = without + _TRIED_SHARES * (own.forecasts - without)
         before, after = (others.errors("owa", one) for one in (without, blends))
@@ -60,12 +62,16 @@ def earning_weight(
     return [entry for entry in pool if entry in cheap or earns(entry)]
 
 
-def _validate(members: list[Entry], window: Window, size: int, like: Pool, run: Run) -> Validation:
+def _validate(
+    members: list[Entry], whole: Panel, window: Window, size: int, like: Pool, run: Run
+) -> Validation:
     """In the stack's earliest window these are its own fits, so none of the work is done twice."""
     (indices, history, actuals), training = before_origins(window)
     sample, h, trial = sample_series(history, size), actuals.shape[1], run.quietly()
     rows = np.searchsorted(history.numbers, sample.numbers)
     pool = replace(like, members=tuple(entry.model for entry in members))
-    seen, found = pool.forecast(pool.train(training, h, run), sample, Request(h), trial)
+    # The final training fills the cores that validation's would leave idle.
+    rounds = [(pool.validated_members, training), *[(pool.members, whole)] * (len(members) > 1)]
+    seen, found = pool.forecast(pool.train_all(rounds, h, run)[0], sample, Request(h), trial)
     sampled = Window(indices[rows], sample, actuals[rows])
     return join_windows([sampled], [gather(seen, found, ("demand",), True, trial)])

@@ -75,7 +75,7 @@ def _calibration(model: Model, made: Made, scored: Validation, overlap: float, r
     taken = np.concatenate([np.arange(len(seen)) % every == 0 for seen, _ in made])
     if every > 1:
         made = [
-            (seen.take(np.arange(0, len(seen), every)), _thinned(found, every))
+            (seen.take(np.arange(0, len(seen), every)), found.take(slice(None, None, every)))
             for seen, found in made
         ]
     each = [expected_errors(seen, found, _knows_counts(model)) for seen, found in made]
@@ -104,29 +104,32 @@ def _calibration(model: Model, made: Made, scored: Validation, overlap: float, r
     return {"calibration": calibration, "coverage": covered, "scores": scores}
 
 
-def _thinned(found: Forecasts, every: int) -> Forecasts:
-    own, rows = found.distribution, slice(None, None, every)
-    members = {label: _thinned(one, every) for label, one in found.members.items()}
-    return Forecasts(found.mean[rows], own and own.take(rows), members=members)
-
-
 def with_distribution(
-    model: Model, forecasts: Forecasts, panel: Panel, assessment: Callable[[], State]
+    model: Model,
+    forecasts: Forecasts,
+    panel: Panel,
+    assessment: Callable[[], State],
+    series: slice = slice(None),
 ) -> Forecasts:
-    """The forecasts with a distribution for every series. A local model's own is kept as it is."""
-    own = forecasts.distribution if _keeps_own(model) else None
-    missing = np.ones(len(panel), dtype=bool) if own is None else ~own.known
+    """The forecasts of some series, each with a distribution. A local model's own is kept."""
+    keeps = _keeps_own(model) and forecasts.distribution is not None
+    # A few series without a distribution are not worth a backtest of them all.
+    few = keeps and forecasts.distribution and forecasts.distribution.known.mean() >= 0.5
+    forecasts, odd = forecasts.take(series), None
+    own = forecasts.distribution if keeps else None
+    missing = np.ones(len(forecasts.mean), dtype=bool) if own is None else ~own.known
     if not missing.any():
         return forecasts
-    # A few series without a distribution are not worth a backtest of them all.
-    learned = assessment()["calibration"] if missing.mean() > 0.5 else {}
-    seen = model.pool.cleaned(panel) if isinstance(model, Stack) else panel
+    learned = {} if few else assessment()["calibration"]
+    if isinstance(model, Stack) and model.outliers == "discount":
+        odd = discounted(panel).part(series)
+    seen = odd.trimmed if odd else panel.part(series)
     if "quantiles" in learned:
         made = calibrated_as_format_1(learned, seen, forecasts)
     else:
         made = calibrated(learned, expected_errors(seen, forecasts, _knows_counts(model)))
-    if isinstance(model, Stack) and model.outliers == "discount":
-        made = discounted(panel).cover(made)
+    if odd:
+        made = odd.cover(made)
     if own is not None:
         knots = np.where(missing[:, None, None], made.quantile(own.shares), own.knots)
         made = Distribution(knots, own.shares)

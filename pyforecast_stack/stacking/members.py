@@ -14,7 +14,7 @@ from pyforecast_stack.core.model import Forecasts, LocalModel, Model, Request, T
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.parameters import describe
 from pyforecast_stack.core.trees import State, digest
-from pyforecast_stack.core.windows import Window, before_origins, end_to_end
+from pyforecast_stack.core.windows import Window, before_origins, end_to_end, sample_series
 from pyforecast_stack.execution import fitting
 from pyforecast_stack.stacking.odd_values import discounted, report_odd_values, without_odd_actuals
 
@@ -37,21 +37,32 @@ class Pool:
     adjusts: bool = False
     discounts: bool = False
     unadjusted: tuple[str, ...] = ()
+    sample_size: int | None = None
+    light: bool = False
 
     def train(self, panel: Panel, h: int, run: Run) -> State:
-        seen, state = self.cleaned(panel), {}
-        if self.adjusts:
-            state["adjustment"] = learn_adjustment(seen, run)
-        adjustment = self._adjustment(state, seen, h)
-        trained = [
-            fitting.learn(one, self._given(one, seen, adjustment), h, run) for one in self.members
-        ]
-        return {**state, "members": trained}
+        return self.train_all([(self.members, panel)], h, run)[0]
+
+    def train_all(
+        self, rounds: Sequence[tuple[Sequence[Model], Panel]], h: int, run: Run
+    ) -> list[State]:
+        """A state for each round of members and their history. All train side by side."""
+        states: list[State] = []
+        pairs = []
+        for members, panel in rounds:
+            seen = sample_series(self.cleaned(panel, run), self.sample_size or len(panel))
+            states.append({"adjustment": learn_adjustment(seen, run)} if self.adjusts else {})
+            adjustment = self._adjustment(states[-1], seen, h)
+            pairs.append([(one, self._given(one, seen, adjustment)) for one in members])
+        # By member, since the last are the slowest to train, and start first.
+        by_member = [pair for same in zip(*pairs, strict=True) for pair in same]
+        trained = fitting.learn_all(by_member, h, run)
+        return [state | {"members": trained[at :: len(rounds)]} for at, state in enumerate(states)]
 
     def forecast(self, state: State, panel: Panel, request: Request, run: Run) -> Batch:
-        if self.discounts and not panel.held_out:
+        if self.discounts:
             report_odd_values(panel, run)
-        (batch,) = self._forecast([(state, self._seen(panel))], request, run)
+        (batch,) = self._forecast([(state, self._seen(panel, run))], request, run)
         for label, found in batch.members.items():
             if found.fitted is not None and len(found.fitted) < len(panel.values):
                 fitted = np.full(len(panel.values), np.nan)
@@ -61,7 +72,7 @@ class Pool:
         return batch
 
     def explain(self, state: State, panel: Panel, run: Run) -> dict[str, Table]:
-        seen = self._seen(panel)
+        seen = self._seen(panel, run)
         adjustment = self._adjustment(state, seen, state["h"])
         return {
             f"{one.label}.{name}": table
@@ -72,13 +83,18 @@ class Pool:
         }
 
     def validate(
-        self, panel: Panel, windows: list[Window], refit: bool, run: Run
+        self, panel: Panel, windows: list[Window], refit: bool, run: Run, *, final: bool = False
     ) -> tuple[list[Window], list[Batch]]:
-        """The windows as they were scored, and their forecasts in the same order of rows."""
+        """The windows as they were scored, and their forecasts in the same order of rows.
+
+        With `final`, the members are trained on the whole panel at the same time.
+        """
         h = windows[0].actuals.shape[1]
+        if self.discounts:
+            discounted(panel, run)
         cuts = [(window.history.held_out, window.indices) for window in windows]
         settings = (
-            describe(self.members),
+            describe(self.validated_members),
             self.adjusts,
             self.discounts,
             self.unadjusted,
@@ -88,7 +104,7 @@ class Pool:
         key = digest("validate", *settings, panel.fingerprint, panel.numbers, cuts, h)
         if key not in run.memory:
             first = len(run.notes)
-            found = self._validate(windows, h, refit, run)
+            found = self._validate(windows, h, refit, run, [(self.members, panel)] * final)
             run.memory[key] = found, run.notes[first:]
         else:
             run.notes += run.memory[key][1]
@@ -97,11 +113,20 @@ class Pool:
             windows = [without_odd_actuals(window, panel) for window in windows]
         return windows, batches
 
-    def cleaned(self, panel: Panel) -> Panel:
-        return discounted(panel).trimmed if self.discounts else panel
+    @property
+    def validated_members(self) -> tuple[Model, ...]:
+        return tuple(one.lighter() for one in self.members) if self.light else self.members
+
+    def cleaned(self, panel: Panel, run: Run | None = None) -> Panel:
+        return discounted(panel, run).trimmed if self.discounts else panel
 
     def _validate(
-        self, windows: list[Window], h: int, refit: bool, run: Run
+        self,
+        windows: list[Window],
+        h: int,
+        refit: bool,
+        run: Run,
+        beside: list[tuple[tuple[Model, ...], Panel]],
     ) -> tuple[list[Window], list[Batch]]:
         across = [one for one in self.members if not isinstance(one, LocalModel)]
         pairs = [
@@ -111,12 +136,14 @@ class Pool:
         windows, request = [window for window, _ in pairs], Request(h)
         # Looking for odd values in years of hours, anew for every window, would take the longest.
         seen = [
-            self._seen(needed_part(one.history) if self.adjusts else one.history) for one in windows
+            self._seen(needed_part(one.history) if self.adjusts else one.history, run)
+            for one in windows
         ]
+        rounds = [(self.validated_members, history) for _, history in pairs[0 if refit else -1 :]]
+        states = self.train_all([*rounds, *beside], h, run)[: len(rounds)]
         if refit:
-            states = [self.train(history, h, run) for _, history in pairs]
             return windows, self._forecast(list(zip(states, seen, strict=True)), request, run)
-        state, (*later, earliest) = self.train(pairs[-1][1], h, run), seen
+        (state,), (*later, earliest) = states, seen
         (first,) = self._forecast([(state, earliest)], request, run)
         # A model that learns nothing beforehand may pool the series that it is given.
         if later and all(type(one).learn is not Model.learn for one in across):
@@ -178,8 +205,9 @@ class Pool:
             made[label] = replace(found, mean=found.mean + move, distribution=own)
         return made
 
-    def _seen(self, panel: Panel) -> Panel:
-        return needed_part(self.cleaned(panel)) if self.adjusts else self.cleaned(panel)
+    def _seen(self, panel: Panel, run: Run) -> Panel:
+        cleaned = self.cleaned(panel, run)
+        return needed_part(cleaned) if self.adjusts else cleaned
 
     def _adjustment(self, state: State, seen: Panel, h: int) -> Adjustment | None:
         return adjust(state["adjustment"], seen, h) if self.adjusts else None

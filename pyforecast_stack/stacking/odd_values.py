@@ -18,13 +18,13 @@ if TYPE_CHECKING:
 _found: WeakKeyDictionary[Panel, Discounted] = WeakKeyDictionary()
 
 
-def discounted(panel: Panel) -> Discounted:
+def discounted(panel: Panel, run: Run | None = None) -> Discounted:
     """`outliers.discount`, done once for each panel."""
     from pyforecast_stack.outliers import discount
 
     if panel not in _found:
         # Of a copy, since a result that held the panel itself would keep both alive.
-        _found[panel] = discount(replace(panel))
+        _found[panel] = discount(replace(panel), run)
     return _found[panel]
 
 
@@ -41,7 +41,9 @@ def report_odd_values(panel: Panel, run: Run) -> None:
     """Warn of each series that ends on odd values, and count the others that were discounted."""
     from pyforecast_stack.outliers.result import DISCOUNTED
 
-    found = discounted(panel)
+    if panel.held_out:
+        return
+    found = discounted(panel, run)
     odd = found.anomalies
     last = np.flatnonzero(odd.last)
     for row in last[np.diff(odd.series[last], append=-1) != 0]:

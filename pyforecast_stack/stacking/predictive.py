@@ -23,6 +23,7 @@ from pyforecast_stack.core.model import Forecasts, LocalModel, Model, Request, c
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.core.windows import blocks
+from pyforecast_stack.execution.spreading import chunks, write_chunk
 from pyforecast_stack.stacking.assessment import with_distribution
 
 #: Each series' lowest and highest possible value, infinite where there is none.
@@ -31,6 +32,7 @@ Limits = tuple[FloatArray, FloatArray]
 _LEAST_SHARE = 0.00005
 # Above this mean, rounding moves a Poisson count by less than a twentieth of its deviation.
 _SMALL_COUNT = 100
+_CALIBRATED_AT_ONCE = 100_000
 # Evenly spaced probabilities, over which a mean is averaged to see what bounds do to it.
 _MEAN_SCORES = normal_scores((np.arange(200) + 0.5) / 200)
 
@@ -129,9 +131,15 @@ class Predictive:
     @cached_property
     def distribution(self) -> Distribution:
         """Before bounds and rounding."""
-        found = with_distribution(self.model, self.raw, self.panel, self.assessment).distribution
-        assert found is not None
-        return found
+        parts = self._parts()
+        if len(parts) == 1:
+            return self._distribution_of(parts[0])
+        whole = None
+        for rows in parts:
+            part = Forecasts(self.raw.mean[rows], self._distribution_of(rows))
+            whole = write_chunk(whole, part, rows, len(self.panel))
+        assert whole and whole.distribution
+        return whole.distribution
 
     @cached_property
     def own(self) -> BoolArray:
@@ -148,7 +156,15 @@ class Predictive:
 
     def quantile(self, shares: Any) -> FloatArray:
         """Shaped (series, h, shares)."""
-        return self.support.nearest(self.distribution.quantile(shares))
+        parts = self._parts()
+        if len(parts) == 1 or "distribution" in vars(self):
+            return self.support.nearest(self.distribution.quantile(shares))
+        # Laid out by share, so that each becomes a column without a copy.
+        found = np.moveaxis(np.empty((len(shares), *self.raw.mean.shape)), 0, 2)
+        for rows in parts:
+            ends = self._distribution_of(rows).quantile(shares)
+            found[rows] = self.support.take(rows).nearest(ends)
+        return found
 
     def at(self, series: IntArray, scores: FloatArray) -> FloatArray:
         """The values of some series at normal scores shaped (series, h, any)."""
@@ -169,17 +185,24 @@ class Predictive:
         ends = self.quantile(wanted.shares) if wanted.suffixes else None
         return lay_out(self.model.label, self.point(wanted.point), ends, wanted)
 
+    def _parts(self) -> list[slice]:
+        """Calibration takes several times the memory of its result, so it goes by chunks."""
+        whole = isinstance(self.model, LocalModel) or self.raw.mean.size < _CALIBRATED_AT_ONCE
+        return [slice(None)] if whole else chunks(self.panel)
+
+    def _distribution_of(self, series: slice) -> Distribution:
+        found = with_distribution(self.model, self.raw, self.panel, self.assessment, series)
+        assert found.distribution is not None
+        return found.distribution
+
     @cached_property
     def _natural(self) -> Support:
         """Not negative for a series that never was, and whole for small counts."""
-        panel, firsts = self.panel, self.panel.offsets[:-1]
-        values = np.nan_to_num(panel.values)
+        panel = self.panel
         floored = panel.never_negative & ~self.own
-        whole = np.logical_and.reduceat(values == np.rint(values), firsts)
-        seen = np.add.reduceat(~np.isnan(panel.values), firsts, dtype=np.int64)
-        small = np.add.reduceat(values, firsts) <= _SMALL_COUNT * seen
+        counts = np.concatenate([_are_small_counts(panel.part(rows)) for rows in chunks(panel)])
         low = np.where(floored, 0.0, -np.inf)
-        return Support(low, np.full(len(panel), np.inf), floored & whole & small)
+        return Support(low, np.full(len(panel), np.inf), floored & counts)
 
     @cached_property
     def _usual(self) -> Distribution:
@@ -210,10 +233,15 @@ def lay_out(
     """Named, flat columns of a point and of `ends`, whose last axis is that of `wanted.shares`."""
     columns = {label: point.flatten()}
     if ends is not None:
-        columns |= {
-            label + name: ends[..., at].flatten() for at, name in enumerate(wanted.suffixes)
-        }
+        columns |= {label + name: ends[..., at].ravel() for at, name in enumerate(wanted.suffixes)}
     return columns
+
+
+def _are_small_counts(panel: Panel) -> BoolArray:
+    values, firsts = np.nan_to_num(panel.values), panel.offsets[:-1]
+    whole = np.logical_and.reduceat(values == np.rint(values), firsts)
+    seen = np.add.reduceat(~np.isnan(panel.values), firsts, dtype=np.int64)
+    return whole & (np.add.reduceat(values, firsts) <= _SMALL_COUNT * seen)
 
 
 def _usual_levels(model: Model) -> tuple[float, ...]:

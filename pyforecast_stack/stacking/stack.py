@@ -8,12 +8,14 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from pyforecast_stack.core.distribution import DEVIATION_SHARES
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Forecasts, Model, Request, Table
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.parameters import ADDED
 from pyforecast_stack.core.trees import State
-from pyforecast_stack.core.windows import Window, validation_windows
+from pyforecast_stack.core.windows import Window, sample_indices, validation_windows
+from pyforecast_stack.execution import fitting
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.exports import COMBINER_NAMES
 from pyforecast_stack.stacking.averages import Mean
@@ -21,6 +23,7 @@ from pyforecast_stack.stacking.candidates import floor_at_zero, gather, join_win
 from pyforecast_stack.stacking.combiner import Candidates, Combiner, Validation
 from pyforecast_stack.stacking.members import Batch, Pool
 from pyforecast_stack.stacking.names import as_models, by_name
+from pyforecast_stack.stacking.odd_values import report_odd_values
 
 
 class Validated(NamedTuple):
@@ -62,6 +65,10 @@ class Stack(Model):
         Members that see the series and the regressors as they are, all the same.
     outliers : {"keep", "discount"}
         Whether members see odd values, or the values that were expected in their place.
+    sample_size : int, optional
+        Train and validate on at most this many series.
+    light : bool
+        Validate with fewer networks and trees than the members forecast with.
     """
 
     name: ClassVar[str] = "stack"
@@ -77,6 +84,8 @@ class Stack(Model):
     adjust: bool = field(default=False, kw_only=True, metadata=ADDED)
     unadjusted: Sequence[str] = field(default=(), kw_only=True, metadata=ADDED)
     outliers: str = field(default="keep", kw_only=True, metadata=ADDED)
+    sample_size: int | None = field(default=None, kw_only=True, metadata=ADDED)
+    light: bool = field(default=False, kw_only=True, metadata=ADDED)
 
     def check(self) -> None:
         object.__setattr__(self, "members", as_models(self.members))
@@ -87,12 +96,16 @@ class Stack(Model):
                 f"Stack: {self.combiner!r} is not a combiner. Give a name such as 'lasso', "
                 "or an object such as Lasso()."
             )
-        self.check_count("n_windows", "step_size")
+        self.check_count("n_windows", "step_size", "sample_size")
         self.check_choice("outliers", "keep", "discount")
 
     @property
     def uses_regressors(self) -> bool:
         return self.adjust or any(member.uses_regressors for member in self.members)
+
+    @property
+    def spreads(self) -> bool:
+        return self.outliers == "keep" and all(member.spreads for member in self.members)
 
     def resolve(self, panel: Panel, h: int, run: Run) -> Model:
         return replace(self, members=[member.resolve(panel, h, run) for member in self.members])
@@ -103,10 +116,18 @@ class Stack(Model):
             windows = self.windows(panel, h)
             self._report_short(panel, windows, run)
             if windows:
-                learned = self.combiner.learn(self.validate(panel, windows, run).rows, run)
+                rows = self.validate(panel, windows, run, final=True).rows
+                learned = self.combiner.learn(rows, run)
         return {"combiner": learned, **self.pool.train(panel, h, run), "h": h}
 
     def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
+        if self.outliers == "discount":
+            # Odd values are found first, and a stack of global models then forecasts in chunks.
+            plain = replace(self, outliers="keep")
+            job = fitting.Job(plain, state, self.pool.cleaned(panel, run), request)
+            if fitting.is_spread(job, run):
+                report_odd_values(panel, run)
+                return fitting.predict_all([job], run)[0]
         seen, members = self.pool.forecast(state, panel, request, run)
         combined = self.combine(state["combiner"], self._gather(seen, members, run))
         description = f"{self.combiner.column} of {', '.join(members)}"
@@ -114,7 +135,7 @@ class Stack(Model):
             combined,
             mean=floor_at_zero(combined.mean, seen),
             descriptions=[description] * len(panel),
-            members=members,
+            members={label: _with_spread_alone(one) for label, one in members.items()},
         )
 
     def explain(self, state: State, panel: Panel, run: Run) -> dict[str, Table]:
@@ -125,9 +146,8 @@ class Stack(Model):
 
     @property
     def pool(self) -> Pool:
-        return Pool(
-            tuple(self.members), self.adjust, self.outliers == "discount", tuple(self.unadjusted)
-        )
+        preparation = self.adjust, self.outliers == "discount", tuple(self.unadjusted)
+        return Pool(tuple(self.members), *preparation, self.sample_size, self.light)
 
     def named_for_combiner(self) -> Stack:
         """With its combiner's name as its column, as suits a member of a second layer."""
@@ -136,11 +156,13 @@ class Stack(Model):
     def windows(self, panel: Panel, h: int) -> list[Window]:
         """Its validation windows in this panel, the latest first."""
         count = self.n_windows or self.combiner.least_windows
-        return validation_windows(panel, h, count, self.step_size)
+        return validation_windows(panel, h, count, self.step_size, most=self.sample_size)
 
-    def validate(self, panel: Panel, windows: list[Window], run: Run) -> Validated:
-        """The members' forecasts of the panel's windows."""
-        windows, batches = self.pool.validate(panel, windows, self.refit, run)
+    def validate(
+        self, panel: Panel, windows: list[Window], run: Run, *, final: bool = False
+    ) -> Validated:
+        """The members' forecasts of the panel's windows; see `Pool.validate`."""
+        windows, batches = self.pool.validate(panel, windows, self.refit, run, final=final)
         candidates = [self._gather(seen, members, run) for seen, members in batches]
         return Validated(join_windows(windows, candidates), windows, batches)
 
@@ -170,5 +192,11 @@ class Stack(Model):
             return
         message = "Too short for a validation window, so left out of training the combiner."
         validated = np.concatenate([window.indices for window in windows])
-        for index in np.setdiff1d(np.arange(len(panel)), validated):
+        for index in np.setdiff1d(sample_indices(panel, self.sample_size or len(panel)), validated):
             run.note(self.label, panel, int(index), "short", message)
+
+
+def _with_spread_alone(member: Forecasts) -> Forecasts:
+    """Calibration reads no more of a member's distribution, which is most of its memory."""
+    own = member.distribution
+    return member if own is None else replace(member, distribution=own.on(DEVIATION_SHARES))

@@ -115,3 +115,11 @@ def test_the_start_of_a_growth_curve_does_not_explode(model):
     found = pfs.forecast(curve[:60], 36, model, n_jobs=1).iloc[:, -1]
     # Its last rate of growth would pass 50,000.
     assert curve[59] < found.iloc[-1] < 5 * curve[-1]
+
+
+@pytest.mark.parametrize("count", [2, 16, 100, 1024])
+def test_the_forms_are_spread_by_sobols_sequence(count):
+    from scipy.stats import qmc
+
+    points = qmc.Sobol(11, scramble=False).random_base2(int(np.ceil(np.log2(count))))
+    assert np.array_equal(forms.draw_settings(count), points[:count] + 0.5 / len(points))

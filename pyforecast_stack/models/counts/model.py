@@ -7,7 +7,6 @@ from functools import partial
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.core.distribution import SHARES, Distribution
@@ -15,6 +14,7 @@ from pyforecast_stack.core.model import Forecasts, Model, Request
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.core.windows import blocks, sample_series
+from pyforecast_stack.execution.cores import one_thread
 from pyforecast_stack.models.counts import hurdle
 from pyforecast_stack.models.counts.factors import demand_factors
 from pyforecast_stack.models.counts.levels import DISCOUNTS, Levels, track
@@ -100,6 +100,10 @@ class Counts(Model):
     window_size: int = 1500
 
     @property
+    def spreads(self) -> bool:
+        return True
+
+    @property
     def uses_regressors(self) -> bool:
         return True
 
@@ -123,7 +127,7 @@ class Counts(Model):
         fit = partial(
             hurdle.fit_ridge, weight=repeats.sum() / max(repeats @ repeats, 1), penalty=_PENALTY
         )
-        with threadpool_limits(1):
+        with one_thread():
             rate = fit(hurdle.sale_likelihood(sold), rows.log_rate, rows.inputs)
             rows = _Rows(*(part[sold] for part in rows))
             likelihood = hurdle.size_likelihood(extra, np.exp(rows.log_dispersion))

@@ -15,6 +15,20 @@ from pyforecast_stack.core.arrays import FloatArray
 #: How many seasons a form can have.
 MOST_SEASONS = 2
 _SETTINGS = 5 + 3 * MOST_SEASONS
+# Sobol's sequence, by the polynomials and first direction numbers of Joe and Kuo (2008). Importing
+# SciPy's would take longer than a small forecast does.
+_SOBOL = (
+    (3, (1,)),
+    (7, (1, 3)),
+    (11, (1, 3, 1)),
+    (13, (1, 1, 1)),
+    (19, (1, 1, 3, 3)),
+    (25, (1, 3, 5, 13)),
+    (37, (1, 1, 5, 5, 17)),
+    (41, (1, 1, 5, 5, 5)),
+    (47, (1, 1, 7, 11, 19)),
+    (55, (1, 1, 5, 1, 1)),
+)
 
 
 class Forms(NamedTuple):
@@ -26,10 +40,22 @@ class Forms(NamedTuple):
 
 def draw_settings(count: int) -> FloatArray:
     """Points spread evenly over the unit cube, one for each form."""
-    from scipy.stats import qmc
+    bits = int(np.ceil(np.log2(count)))
+    points = np.zeros((1, _SETTINGS), dtype=np.int64)
+    numbers = [[1] * bits, *(_direction_numbers(*one, bits) for one in _SOBOL)]
+    for bit, directions in enumerate(np.transpose(numbers)):
+        points = np.vstack([points, points[::-1] ^ directions << bits - 1 - bit])
+    return (points[:count] + 0.5) / len(points)
 
-    points = qmc.Sobol(_SETTINGS, scramble=False).random_base2(int(np.ceil(np.log2(count))))
-    return points[:count] + 0.5 / len(points)
+
+def _direction_numbers(polynomial: int, first: Sequence[int], count: int) -> list[int]:
+    numbers, degree = list(first), len(first)
+    while len(numbers) < count:
+        following = numbers[-degree]
+        for back in range(1, degree + 1):
+            following ^= (polynomial >> degree - back & 1) * numbers[-back] << back
+        numbers.append(following)
+    return numbers[:count]
 
 
 def build_forms(settings: FloatArray, periods: Sequence[float], lags: int) -> Forms:

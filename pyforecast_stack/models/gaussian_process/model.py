@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.core.distribution import HEAVY_SCORES, MEDIAN, SCORES, Distribution
@@ -15,6 +14,7 @@ from pyforecast_stack.core.model import Forecasts, Model, Request
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.core.windows import blocks, sample_series
+from pyforecast_stack.execution.cores import one_thread
 from pyforecast_stack.features.scaling import BEND, Logged
 from pyforecast_stack.models.gaussian_process import posterior
 from pyforecast_stack.models.gaussian_process.forms import MOST_SEASONS, build_forms, draw_settings
@@ -82,6 +82,10 @@ class Structural(Model):
     season_length: float | tuple[float, ...] | None = None
 
     @property
+    def spreads(self) -> bool:
+        return True
+
+    @property
     def uses_regressors(self) -> bool:
         return True
 
@@ -112,7 +116,7 @@ class Structural(Model):
         logged, ahead = Logged.of(sample), h + int(max(periods, default=0)) + 1
         forms = build_forms(state["settings"], periods, state["window"] + ahead)
         places = range(len(self.powers))
-        with threadpool_limits(1):
+        with one_thread():
             for place in places if self.share_season and periods else ():
                 past = self._differences(state, place, logged, 0).past
                 state["shared"][place] = learn_shared(past, sample.ends, forms, ahead)
@@ -130,8 +134,11 @@ class Structural(Model):
         h = request.h
         forms = build_forms(state["settings"], state["periods"], state["window"] + h).whole
         knots = np.empty((len(panel), h, len(SCORES)))
-        with threadpool_limits(1):
-            for block in blocks(len(panel), 8 * len(self.powers) * (state["window"] + 4 * h)):
+        # A block costs as much as its longest series does.
+        order = np.argsort(panel.lengths, kind="stable")
+        with one_thread():
+            for rows in blocks(len(panel), 8 * len(self.powers) * (state["window"] + 4 * h)):
+                block = order[rows]
                 logged = Logged.of(panel.take(block), state.get("bend"))
                 for place, logs in enumerate(self._logs(state, forms, logged, h)):
                     knots[block, :, place] = logged.undo(logs)

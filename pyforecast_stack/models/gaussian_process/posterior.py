@@ -10,14 +10,17 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dtrmm
 
-from pyforecast_stack.core.arrays import FloatArray
-from pyforecast_stack.core.windows import blocks
+from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.features.compiled import dot, kernel
 
 # Few rounds keep the prior broad, so that an unusual series still finds its form.
 _EM_ROUNDS = 3
 # How many series the even prior counts for.
 _EVEN_PRIOR_SERIES = 20.0
+# A form whose log weight is this far below the best one's moves no forecast in its ninth digit.
+_NEGLIGIBLE = 25.0
 
 
 class Posterior(NamedTuple):
@@ -29,6 +32,8 @@ class Posterior(NamedTuple):
 
 
 class _Fit(NamedTuple):
+    """One form's fit. The next form overwrites `whitener` and `residuals`."""
+
     whitener: FloatArray
     residuals: FloatArray
     variance: FloatArray
@@ -54,48 +59,99 @@ def forecast(
     differences: FloatArray, covariances: FloatArray, prior: FloatArray, h: int
 ) -> Posterior:
     """The forms' forecasts, averaged by posterior. `prior` may have a column for each series."""
-    count, ahead = np.sum(~np.isnan(differences), axis=1), np.arange(1, h + 1)
-    distances = ahead[:, None] + np.arange(differences.shape[1])
-    evidence = np.full(len(differences), -np.inf)
+    counts, length = np.sum(~np.isnan(differences), axis=1), differences.shape[1]
+    best, total = np.full(len(differences), -np.inf), np.zeros(len(differences))
     mean, square = np.zeros((2, len(differences), h))
-    for form, share, fit in zip(covariances, prior, _fits(differences, covariances), strict=True):
-        gains = fit.whitener @ np.cumsum(form[distances], axis=0).T
+    sums = np.cumsum(covariances, axis=1)
+    whole = np.cumsum(2 * sums[:, :h] - covariances[:, :1], axis=1)
+    ahead = np.arange(length)[:, None] + np.arange(1, h + 1)
+    for form, fit in enumerate(_fits(differences, covariances)):
+        weights = np.log(prior[form]) + fit.likelihood
+        if np.all(weights < best - _NEGLIGIBLE):
+            continue
+        crossed = sums[form][ahead] - sums[form, :length, None]
+        gains = dtrmm(1.0, fit.whitener.T, crossed.T, side=1, overwrite_b=1).T
+        unexplained = whole[form] - np.vstack([np.zeros(h), np.cumsum(gains**2, axis=0)])
         own = fit.residuals @ gains
-        explained = np.vstack([np.zeros(h), np.cumsum(gains**2, axis=0)])
-        unexplained = np.cumsum(2 * np.cumsum(form[:h]) - form[0]) - explained
-        weight = np.log(share) + fit.likelihood
-        evidence = np.logaddexp(evidence, weight)
-        pull = np.exp(weight - evidence)[:, None]
-        mean += pull * (own - mean)
-        square += pull * (own**2 + fit.variance[:, None] * unexplained[count] - square)
-    return Posterior(evidence, mean, np.maximum(square - mean**2, 0))
+        _absorb(own, unexplained, counts, fit.variance, weights, best, total, mean, square)
+    return Posterior(best + np.log(total), mean, np.maximum(square - mean**2, 0))
 
 
 def _fits(differences: FloatArray, covariances: FloatArray) -> Iterator[_Fit]:
-    from scipy.linalg.blas import dtrmm
+    counts, length = np.sum(~np.isnan(differences), axis=1), differences.shape[1]
+    values, volumes = np.nan_to_num(differences), np.zeros(length + 1)
+    whitener, taps = np.zeros((length, length)), np.empty((2, length))
+    residuals = np.empty(values.shape)
+    for form in covariances:
+        _whiten(np.ascontiguousarray(form[:length]), taps, whitener, volumes)
+        residuals[:] = values
+        dtrmm(1.0, whitener.T, residuals.T, trans_a=1, overwrite_b=1)
+        variance = np.empty(len(values))
+        _variances(residuals, counts, variance)
+        likelihood = volumes[counts] - counts / 2 * np.log(variance + 1e-24)
+        yield _Fit(whitener, residuals, variance, likelihood)
 
-    known, length = ~np.isnan(differences), differences.shape[1]
-    count, values = known.sum(axis=1), np.where(known, differences, 0.0)
-    for block in blocks(len(covariances), length**2 // 4 + 1):
-        for whitener in _whiteners(covariances[block, :length]):
-            residuals = dtrmm(1.0, whitener.T, values.T, trans_a=1).T
-            residuals *= known
-            variance = np.einsum("ij,ij->i", residuals, residuals) / np.maximum(count, 1)
-            volume = np.append(0.0, np.cumsum(np.log(np.diag(whitener))))[count]
-            yield _Fit(whitener, residuals, variance, volume - count / 2 * np.log(variance + 1e-24))
 
+@kernel("vector, matrix, matrix, vector")
+def _whiten(form: FloatArray, taps: FloatArray, whitener: FloatArray, volumes: FloatArray) -> None:
+    """The inverse Cholesky factor of a Toeplitz matrix, by Durbin's recursion.
 
-def _whiteners(covariances: FloatArray) -> FloatArray:
-    """The inverse Cholesky factor of each row's Toeplitz matrix, by Durbin's recursion."""
-    count, length = covariances.shape
-    whiteners, variance = np.zeros((count, length, length)), covariances[:, :1].copy()
-    filters = np.zeros((count, length))
-    filters[:, 0] = 1
+    `volumes` gets the log determinant of each leading block. The filter is kept in both orders,
+    the reversed one at the end of its row, so that every loop runs forward.
+    """
+    length, variance = len(form), form[0]
+    taps[:] = 0
+    taps[0, 0] = taps[1, length - 1] = 1
     for lag in range(length):
-        taps = filters[:, : lag + 1]
+        forward, backward, row = taps[0, : lag + 1], taps[1, length - 1 - lag :], whitener[lag]
         if lag:
-            reflection = np.einsum("ij,ij->i", taps, covariances[:, lag::-1])[:, None] / variance
-            taps -= reflection * taps[:, ::-1]
-            variance *= 1 - reflection**2
-        whiteners[:, lag, : lag + 1] = taps[:, ::-1] / np.sqrt(variance)
-    return whiteners
+            # The reversed filter of one lag fewer begins one place further on.
+            reflection = dot(taps[1, length - lag :], form[1:]) / variance
+            variance *= 1 - reflection * reflection
+        else:
+            reflection = 0.0
+        scale = 1 / np.sqrt(variance)
+        for i in range(lag + 1):
+            first, second = forward[i], backward[i]
+            forward[i], backward[i] = first - reflection * second, second - reflection * first
+            row[i] = scale * backward[i]
+        volumes[lag + 1] = volumes[lag] + np.log(scale)
+
+
+@kernel("matrix, i8[::1], vector")
+def _variances(residuals: FloatArray, counts: IntArray, variances: FloatArray) -> None:
+    """Each series' mean square. Its residuals from before its start are set to zero."""
+    for series in range(len(counts)):
+        own = residuals[series, : counts[series]]
+        variances[series] = dot(own, own) / max(len(own), 1)
+        residuals[series, counts[series] :] = 0
+
+
+@kernel("matrix, matrix, i8[::1], vector, vector, vector, vector, matrix, matrix")
+def _absorb(
+    own: FloatArray,
+    unexplained: FloatArray,
+    counts: IntArray,
+    variances: FloatArray,
+    weights: FloatArray,
+    best: FloatArray,
+    total: FloatArray,
+    mean: FloatArray,
+    square: FloatArray,
+) -> None:
+    """Add one form to the running moments. `total` is the weight so far, in units of the `best`."""
+    for series in range(len(own)):
+        lead = weights[series] - best[series]
+        if lead < -_NEGLIGIBLE:
+            continue
+        if lead > 0:
+            total[series] *= np.exp(-lead)
+            best[series] = weights[series]
+        weight = np.exp(min(lead, 0.0))
+        total[series] += weight
+        pull, count, variance = weight / total[series], counts[series], variances[series]
+        for step in range(own.shape[1]):
+            move = own[series, step]
+            mean[series, step] += pull * (move - mean[series, step])
+            second = move * move + variance * unexplained[count, step]
+            square[series, step] += pull * (second - square[series, step])

@@ -149,6 +149,10 @@ class LESST(Model):
         if self.summaries and not self.scale:
             raise InputError("LESST: summaries are made of scaled lags. Use them with scale=True.")
 
+    @property
+    def spreads(self) -> bool:
+        return True
+
     def learn(self, panel: Panel, h: int, run: Run) -> State:
         with _one_thread():
             return Training(self, panel, h, run).state()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -17,7 +18,12 @@ from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.core.windows import blocks, sample_series
 from pyforecast_stack.features import scaling
-from pyforecast_stack.models.networks.training import Weights, descend, load_jax
+from pyforecast_stack.models.networks.descent import (
+    AdamW,
+    Weights,
+    back_through_layers,
+    through_layers,
+)
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
@@ -29,6 +35,11 @@ _MOST_LAGS = 672
 _MOST_SERIES = 50_000
 _CLIP = 40.0
 _RAW_LAGS = 48
+# Batches are prepared this many at a time.
+_CHUNK = 8
+_LONGEST_GRADIENT = 3.0
+# The weight of the errors' sizes in the loss, beside that of the errors.
+_SIZES_SHARE = 0.2
 # A normal error's deviation over the square of its mean root.
 _DEVIATIONS_PER_SIZE = 1.48
 
@@ -45,6 +56,22 @@ class _Data(NamedTuple):
     values: Any
     calendar: Any
     regressors: Any
+
+
+class _Inputs(NamedTuple):
+    """For each window: what the layers see, what the linear path sees, and regressors' changes."""
+
+    deep: Any
+    linear: Any
+    changes: Any
+
+
+class _Targets(NamedTuple):
+    """For each window and step: the move, whether it is known, and its weight."""
+
+    moves: Any
+    known: Any
+    shares: Any
 
 
 @dataclass(frozen=True)
@@ -71,7 +98,7 @@ class MLP(Model):
     """
 
     name: ClassVar[str] = "mlp"
-    revision: ClassVar[int] = 1
+    revision: ClassVar[int] = 2
 
     lags: int | None = None
     width: int = 128
@@ -83,6 +110,10 @@ class MLP(Model):
     max_seconds: float | None = None
 
     @property
+    def spreads(self) -> bool:
+        return True
+
+    @property
     def uses_regressors(self) -> bool:
         return True
 
@@ -91,6 +122,9 @@ class MLP(Model):
         self.check_count("lags", least=2)
         if not (self.learning_rate > 0 and self.weight_decay >= 0):
             raise InputError("MLP: learning_rate must be above 0, and weight_decay 0 or more.")
+
+    def lighter(self) -> MLP:
+        return replace(self, n_seeds=1)
 
     def learn(self, panel: Panel, h: int, run: Run) -> State:
         lags = self.lags or scaling.default_lags(panel, h, _MOST_LAGS)
@@ -119,11 +153,9 @@ class MLP(Model):
             if state["regressors"] and panel.future_regressors is not None:
                 future = _standardised(panel.future_regressors[block, : shape.h], state)
             origins = scaling.last_origins(panel, block)
-            window = scaling.scale_windows(np, data.values, origins, shape.lags, shape.recent)
-            outputs = [
-                _forward(np, weights, data, origins, window, future)
-                for weights in state["networks"]
-            ]
+            window = scaling.scale_windows(data.values, origins, shape.lags, shape.recent)
+            inputs = _inputs(data, origins, window, future)
+            outputs = [_forward(weights, inputs)[:2] for weights in state["networks"]]
             moves, sizes = np.mean(outputs, axis=0)
             logs[block] = logged.values[origins.last, None] + window.unit * moves
             reach[block] = _DEVIATIONS_PER_SIZE * window.unit * np.exp(2 * sizes)
@@ -150,92 +182,93 @@ def _standardised(regressors: FloatArray, state: State) -> Any:
     return ((regressors - scales["centre"]) / scales["spread"]).astype(np.float32)
 
 
-def _inputs(
-    xp: Any, data: _Data, origins: scaling.Origins, window: scaling.Scaled, future: Any
-) -> Any:
-    reach = min(window.levels.shape[1], 16)
-    rows = xp.maximum(origins.last[:, None] - xp.arange(reach), origins.first[:, None])
-    count = len(origins.last)
+def _inputs(data: _Data, origins: scaling.Origins, window: scaling.Scaled, future: Any) -> _Inputs:
+    levels, count = window.levels.astype(np.float32, copy=False), len(origins.last)
+    reach = min(levels.shape[1], 16) if future.shape[2] else 0
+    rows = np.maximum(origins.last[:, None] - np.arange(reach), origins.first[:, None])
     parts = [
-        xp.arcsinh(window.levels[:, :-1]) / 2,
-        xp.arcsinh(xp.diff(window.levels, axis=1)),
-        (xp.log(window.unit) + 3) / 2,
+        np.arcsinh(levels[:, :-1]) / 2,
+        np.arcsinh(np.diff(levels, axis=1)),
+        (np.log(window.unit) + 3) / 2,
         2 * window.padding,
-        xp.tanh(window.levels[:, -_RAW_LAGS - 1 : -1] * window.unit),
+        np.tanh(levels[:, -_RAW_LAGS - 1 : -1] * window.unit),
         data.calendar[origins.last],
         data.regressors[rows].reshape(count, reach * future.shape[2]),
         future.mean(axis=1),
     ]
-    return xp.concatenate(parts, axis=1).astype(xp.float32)
-
-
-def _forward(
-    xp: Any,
-    weights: Weights,
-    data: _Data,
-    origins: scaling.Origins,
-    window: scaling.Scaled,
-    future: Any,
-) -> tuple[Any, Any]:
-    """Each step's move from the last value in the window's units, and its log mean root error."""
-    hidden = xp.maximum(
-        _inputs(xp, data, origins, window, future) @ weights["layer0"] + weights["bias0"], 0
+    return _Inputs(
+        np.concatenate(parts, axis=1, dtype=np.float32),
+        levels.clip(-_CLIP, _CLIP) / 2,
+        future - data.regressors[origins.last][:, None, :],
     )
-    for layer in range(1, sum(name.startswith("layer") for name in weights)):
-        hidden = hidden + xp.maximum(hidden @ weights[f"layer{layer}"] + weights[f"bias{layer}"], 0)
-    linear = xp.clip(window.levels, -_CLIP, _CLIP) @ weights["skip"] / 2
-    # The network gives each regressor's effect on this series, which then holds at every step.
-    effects = hidden @ weights["effects"]
-    changes = future - data.regressors[origins.last][:, None, :]
-    moves = hidden @ weights["output"] + linear + (changes * effects[:, None, :]).sum(axis=2)
-    return moves, xp.clip(hidden @ weights["sizes"] / 4, -5, 5)
+
+
+def _examples(data: _Data, origins: scaling.Origins, shape: _Shape) -> tuple[_Inputs, _Targets]:
+    window = scaling.scale_windows(data.values, origins, shape.lags, shape.recent)
+    ahead = origins.last[:, None] + 1 + np.arange(shape.h)
+    rows = np.minimum(ahead, origins.end[:, None])
+    moves, known = (data.values[rows] - window.anchor) / window.unit, ahead == rows
+    # A weight of 1 would suit MASE, and one of the unit sMAPE. Its root serves both.
+    targets = _Targets(moves, known.astype(np.float32), known * np.sqrt(window.unit))
+    return _inputs(data, origins, window, data.regressors[rows]), targets
+
+
+def _forward(weights: Weights, inputs: _Inputs) -> tuple[Any, Any, list[Any], list[Any]]:
+    """Each step's move from the last value in the window's units, and its log mean root error.
+
+    Then the inputs and each layer's output, and which of each layer's units are on.
+    """
+    layers, gates = through_layers(weights, inputs.deep)
+    hidden = layers[-1]
+    moves = hidden @ weights["output"] + inputs.linear @ weights["skip"]
+    if inputs.changes.size:
+        # The network gives each regressor's effect on this series, which then holds at every step.
+        moves += np.einsum("shr,sr->sh", inputs.changes, hidden @ weights["effects"])
+    return moves, np.clip(hidden @ weights["sizes"] / 4, -5, 5), layers, gates
+
+
+def _gradients(weights: Weights, inputs: _Inputs, targets: _Targets) -> Weights:
+    """Of the weighted absolute error, plus a gamma deviance of its root around the sizes."""
+    moves, sizes, layers, gates = _forward(weights, inputs)
+    errors = moves - targets.moves
+    by_move = np.sign(errors) * targets.shares / targets.shares.sum()
+    by_size = (1 - np.sqrt(np.abs(errors)) * np.exp(-sizes)) * targets.known * (np.abs(sizes) < 5)
+    by_size *= _SIZES_SHARE / 4 / errors.size
+    by_effect = np.einsum("shr,sh->sr", inputs.changes, by_move)
+    out = {"skip": inputs.linear.T @ by_move}
+    by_hidden = np.zeros_like(layers[-1])
+    for name, slopes in (("output", by_move), ("sizes", by_size), ("effects", by_effect)):
+        out[name] = layers[-1].T @ slopes
+        if slopes.size:
+            by_hidden += slopes @ weights[name].T
+    return out | back_through_layers(weights, layers, gates, by_hidden)
 
 
 def _train(task: tuple[MLP, _Shape, _Data, Panel, Any, int]) -> Weights:
     model, shape, data, outline, spans, seed = task
-    jax, random = load_jax(), np.random.default_rng(seed)
-    import optax
-
-    def draw(count: int) -> scaling.Origins:
-        origins = scaling.draw_origins(outline, spans, count * _BATCH, random)
-        return scaling.Origins(*(rows.reshape(count, _BATCH).astype(np.int32) for rows in origins))
-
-    def loss(weights: Weights, data: _Data, origins: scaling.Origins) -> Any:
-        xp = jax.numpy
-        window = scaling.scale_windows(xp, data.values, origins, shape.lags, shape.recent)
-        ahead = origins.last[:, None] + 1 + xp.arange(shape.h)
-        rows = xp.minimum(ahead, origins.end[:, None])
-        targets = (data.values[rows] - window.anchor) / window.unit
-        moves, sizes = _forward(xp, weights, data, origins, window, data.regressors[rows])
-        errors = xp.abs(moves - targets)
-        misfit = jax.lax.stop_gradient(xp.sqrt(errors)) * xp.exp(-sizes) + sizes
-        # A weight of 1 would suit MASE, and one of the unit sMAPE. Its root serves both.
-        shares = (ahead == rows) * xp.sqrt(window.unit)
-        return xp.sum(shares * errors) / xp.sum(shares) + 0.2 * xp.mean((ahead == rows) * misfit)
-
-    optimiser = optax.chain(
-        optax.clip_by_global_norm(3.0),
-        optax.adamw(model.learning_rate, weight_decay=model.weight_decay),
-    )
+    started, random = time.monotonic(), np.random.default_rng(seed)
+    optimiser = AdamW(_initial_weights(model, shape, data, random), model.weight_decay, 0.001)
     updates = min(max(_PASSES * int(spans.sum()) // _BATCH, _FEWEST_UPDATES), model.max_updates)
-    return descend(
-        _initial_weights(model, shape, data, random),
-        loss,
-        optimiser,
-        data,
-        draw,
-        updates,
-        rate=lambda done: min(1.0, 0.1 + 30 * done) * (1 + math.cos(math.pi * done)) / 2,
-        seconds=model.max_seconds,
-    )
+    chunks = -(-updates // _CHUNK)
+    drawn = scaling.draw_origins(outline, spans, chunks * _CHUNK * _BATCH, random)
+    for chunk, origins in enumerate(zip(*(np.split(rows, chunks) for rows in drawn), strict=True)):
+        spent = (time.monotonic() - started) / (model.max_seconds or np.inf)
+        if (done := max((chunk + 0.5) / chunks, spent)) >= 1:
+            break
+        rate = model.learning_rate * min(1.0, 0.1 + 30 * done) * (1 + math.cos(math.pi * done)) / 2
+        inputs, targets = _examples(data, scaling.Origins(*origins), shape)
+        for first in range(0, _CHUNK * _BATCH, _BATCH):
+            batch = [part[first : first + _BATCH] for part in (*inputs, *targets)]
+            found = _gradients(optimiser.weights, _Inputs(*batch[:3]), _Targets(*batch[3:]))
+            optimiser.step(found, rate, _LONGEST_GRADIENT)
+    return optimiser.unpacked(optimiser.flat)
 
 
 def _initial_weights(
     model: MLP, shape: _Shape, data: _Data, random: np.random.Generator
 ) -> Weights:
     regressors, origins = data.regressors.shape[1], scaling.Origins(*np.zeros((3, 1), dtype=int))
-    window = scaling.scale_windows(np, data.values, origins, shape.lags, shape.recent)
-    inputs = _inputs(np, data, origins, window, np.zeros((1, shape.h, regressors))).shape[1]
+    inputs = _examples(data, origins, shape)[0].deep.shape[1]
     # With zeros in the last layers, training starts from the naive forecast.
     weights = {
         "output": np.zeros((model.width, shape.h)),

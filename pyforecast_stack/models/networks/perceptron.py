@@ -1,7 +1,4 @@
-"""A small residual network of quantiles, trained in NumPy.
-
-It trains in a second or two on a small panel, which is less than JAX takes to import and compile.
-"""
+"""A small residual network of quantiles, and its training."""
 
 from __future__ import annotations
 
@@ -11,7 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyforecast_stack.core.distribution import MEDIAN, SCORES, SHARES, pinball
-from pyforecast_stack.models.networks.training import Weights
+from pyforecast_stack.models.networks.descent import (
+    AdamW,
+    Weights,
+    back_through_layers,
+    through_layers,
+)
 
 BATCH = 256
 _SHARES: Any = SHARES.astype(np.float32)
@@ -53,13 +55,7 @@ def gradients(weights: Weights, examples: Examples, masks: Any = None) -> Weight
         "skip": examples.inputs.T @ by_output[:, :2],
         "bias": by_output.sum(axis=0),
     }
-    by_hidden = by_output @ weights["output"].T
-    for layer in reversed(range(len(gates))):
-        by_sum = by_hidden * gates[layer]
-        out[f"layer{layer}"], out[f"bias{layer}"] = layers[layer].T @ by_sum, by_sum.sum(axis=0)
-        if layer:
-            by_hidden += by_sum @ weights[f"layer{layer}"].T
-    return out
+    return out | back_through_layers(weights, layers, gates, by_output @ weights["output"].T)
 
 
 def initial_weights(inputs: int, settings: Settings, random: np.random.Generator) -> Weights:
@@ -83,12 +79,8 @@ def train(
 ) -> Weights:
     """AdamW, keeping the running average of the weights that did best on the held-out rows."""
     first = initial_weights(training.inputs.shape[1], settings, random)
-    flat = np.concatenate([value.ravel() for value in first.values()])
-    averaged, (mean, square) = flat.copy(), np.zeros((2, len(flat)), dtype=np.float32)
-    weights, best, least, stalled = _views(flat, first), first, np.inf, 0
-    decay = np.concatenate(
-        [np.full(value.size, settings.weight_decay * (value.ndim == 2)) for value in first.values()]
-    ).astype(np.float32)
+    optimiser = AdamW(first, settings.weight_decay, 0.01)
+    averaged, best, least, stalled = optimiser.flat.copy(), first, np.inf, 0
     # Drawing masks anew for each batch would take longer than the batch.
     kept = random.random((16 * BATCH, settings.width)) >= settings.dropout
     masks = (kept / (1 - settings.dropout)).astype(np.float32)
@@ -96,15 +88,12 @@ def train(
         rows = random.integers(len(training.targets), size=BATCH)
         starts = random.integers(len(masks) - BATCH, size=settings.depth)
         batch = Examples(training.inputs[rows], training.targets[rows])
-        found = gradients(weights, batch, [masks[start : start + BATCH] for start in starts])
-        gradient = np.concatenate([found[name].ravel() for name in first])
-        mean += 0.1 * (gradient - mean)
-        square += max(0.01, 1 / update) * (gradient * gradient - square)
+        dropout = [masks[start : start + BATCH] for start in starts]
         rate = settings.learning_rate * min(update / 30, 1.0, 0.2 + 1.6 * (1 - update / updates))
-        flat -= rate * (mean / (np.sqrt(square) + 1e-8) + decay * flat)
-        averaged += max(0.005, min(1.0, 6 / update)) * (flat - averaged)
+        optimiser.step(gradients(optimiser.weights, batch, dropout), rate)
+        averaged += max(0.005, min(1.0, 6 / update)) * (optimiser.flat - averaged)
         if update % (_LOOK_EVERY * (1 + update // 1000)) == 0 or update == updates:
-            candidate = _views(averaged.copy(), first)
+            candidate = optimiser.unpacked(averaged)
             loss = pinball(held_out.targets, quantiles(candidate, held_out.inputs), _SHARES).mean()
             stalled = 0 if loss < least else stalled + 1
             if loss < least:
@@ -116,21 +105,8 @@ def train(
 
 def _forward(weights: Weights, inputs: Any, masks: Any) -> tuple[Any, Any, list[Any], list[Any]]:
     """The quantiles, their gaps, the inputs and each layer's output, and each layer's slopes."""
-    layers, gates = [inputs], []
-    for layer in range(sum(name.startswith("layer") for name in weights)):
-        hidden = layers[-1] @ weights[f"layer{layer}"]
-        hidden += weights[f"bias{layer}"]
-        gates.append(hidden > 0 if masks is None else masks[layer] * (hidden > 0))
-        hidden *= gates[-1]
-        if layer:
-            hidden += layers[-1]
-        layers.append(hidden)
+    layers, gates = through_layers(weights, inputs, masks)
     outputs = layers[-1] @ weights["output"] + weights["bias"]
     outputs[:, :2] += inputs @ weights["skip"]
     gaps = np.exp(np.clip(outputs[:, 1:2] + outputs[:, 2:] / 4, *_LOG_GAP_LIMITS))
     return outputs[:, :1] + gaps @ _SUMS.T, gaps, layers, gates
-
-
-def _views(flat: Any, like: Weights) -> Weights:
-    parts = np.split(flat, np.cumsum([value.size for value in like.values()])[:-1])
-    return {name: part.reshape(like[name].shape) for name, part in zip(like, parts, strict=True)}

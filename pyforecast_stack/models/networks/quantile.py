@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -77,6 +77,9 @@ class QuantileNetwork(RowLearner):
                 "QuantileNetwork: learning_rate must be above 0, weight_decay 0 or more, and "
                 "dropout from 0 to under 1."
             )
+
+    def lighter(self) -> QuantileNetwork:
+        return replace(self, n_seeds=min(self.n_seeds, 2))
 
     def train(self, pool: Pool, run: Run) -> State:
         seeds = run.random("quantile network").integers(2**31, size=self.n_seeds).tolist()
