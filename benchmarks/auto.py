@@ -10,7 +10,7 @@ import pandas as pd
 
 import pyforecast_stack as pfs
 from benchmarks.datasets import BenchmarkSet, load
-from benchmarks.harness import arguments, measure, peak_gigabytes, show
+from benchmarks.harness import arguments, measure, show
 from benchmarks.peers import statsforecast
 
 PUBLISHED = {
@@ -87,49 +87,16 @@ def load_set(name: str, folder: Any) -> BenchmarkSet:
     return replace(data, full=data.full.assign(ds=steps))
 
 
-def show_scaling(sizes: list[int], data: Any, options: dict[str, Any]) -> None:
-    """Monthly series of five years: stretches of M3's, each with noise of its own."""
-    source = [y.to_numpy() for _, y in load("m3_monthly", data).full.groupby("unique_id")["y"]]
-    rows, random = {}, np.random.default_rng(0)
-    for size in sizes:
-        picked = [source[place] for place in random.integers(len(source), size=size)]
-        values = np.concatenate([y[random.integers(len(y) - 59) :][:60] for y in picked])
-        df = pd.DataFrame(
-            {
-                "unique_id": np.repeat(np.arange(size), 60),
-                "ds": np.tile(pd.date_range("2020", periods=60, freq="MS"), size),
-                "y": values * random.lognormal(0, 0.01, len(values)),
-            }
-        )
-        with measure() as cost:
-            fitted = pfs.fit(df, 12, **options)
-            fitted.predict(quantiles=np.arange(1, 10) / 10)
-        members = ", ".join(member.label for member in fitted.model.members)
-        rows[size] = {
-            "wall s": cost.wall,
-            "CPU s": cost.cpu,
-            "peak GB": peak_gigabytes(),
-            "members": members,
-        }
-        show("Cost by number of series", pd.DataFrame(rows).T, 1)
-
-
 def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--sets", nargs="+", choices=list(PUBLISHED), default=list(PUBLISHED))
     parser.add_argument("--peer-sample", type=int, default=100, help="series for statsforecast")
     parser.add_argument("--validation", action="store_true", help="score one horizon earlier")
-    parser.add_argument(
-        "--scaling", type=int, nargs="+", metavar="SERIES", help="measure cost instead"
-    )
     parser.add_argument("--time-limit", type=float, help="seconds for each call")
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
     options = {"cache": given.cache, "n_jobs": given.jobs, "time_limit": given.time_limit}
     options["seed"] = given.seed
-    if given.scaling:
-        show_scaling(given.scaling, given.data, options)
-        return
     rows = {}
     for name in given.sets:
         data = load_set(name, given.data)

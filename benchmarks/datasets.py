@@ -72,6 +72,22 @@ def load(name: str, folder: Path | str | None = None) -> BenchmarkSet:
     return BenchmarkSet(name, full, about["h"], about["season_length"], about["mase_lag"], about)
 
 
+def monthly_panel(size: int, folder: Path | str | None = None) -> pd.DataFrame:
+    """Monthly series of five years: stretches of M3's, each with noise of its own."""
+    source = load("m3_monthly", folder).full
+    random, lengths = np.random.default_rng(0), source.groupby("unique_id").size().to_numpy()
+    picked = random.integers(len(lengths), size=size)
+    firsts = (np.cumsum(lengths) - lengths)[picked] + random.integers(lengths[picked] - 59)
+    values = np.lib.stride_tricks.sliding_window_view(source["y"].to_numpy(), 60)[firsts].ravel()
+    values *= random.lognormal(0, 0.01, len(values))
+    columns = {
+        "unique_id": np.repeat(np.arange(size, dtype=np.int32), 60),
+        "ds": np.tile(pd.date_range("2020", periods=60, freq="MS"), size),
+        "y": values,
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
 def data_folder(folder: Path | str | None) -> Path:
     for candidate in (Path(folder, "data"), Path(folder)) if folder else ():
         if (candidate / "catalog.json").is_file():

@@ -16,9 +16,9 @@ from pyforecast_stack.stacking.combiner import Validation
 from pyforecast_stack.stacking.members import Pool
 
 # CPU seconds: a member that costs more in all is tried first, and the trial may cost this much.
-_COSTLY_SECONDS = 90.0
-_TRIAL_SECONDS = 20.0
-_TRIAL_SERIES = (30, 600)
+_COSTLY_SECONDS = 4.0
+_TRIAL_SECONDS = 1.0
+_TRIAL_SERIES = (24, 200)
 _TRIED_SHARES = np.array([0.1, 0.25, 0.5])
 # The share of the loss that a member must save, and as much again for each tenfold of its cost.
 _LEAST_GAIN = 0.002
