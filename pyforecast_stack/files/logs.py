@@ -44,7 +44,8 @@ class Spacing:
             calendar = choose_calendar(rows, None)
         except InputError:
             return cls(None, len(rows.times.ticks), True)
-        positions = calendar.positions(find_slots(rows, calendar, find_anchors(rows, calendar)))[0]
+        slots = find_slots(rows, calendar, find_anchors(rows, calendar))
+        positions = calendar.positions(slots[:])[0]
         firsts = np.flatnonzero(
             np.r_[True, (np.diff(positions) != 0) | (np.diff(rows.series) != 0)]
         )

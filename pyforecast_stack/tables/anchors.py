@@ -15,6 +15,7 @@ from pyforecast_stack.core.calendar import (
     days_in_months,
 )
 from pyforecast_stack.core.frequency import DAY, first_days
+from pyforecast_stack.tables.codes import Coded, batches
 from pyforecast_stack.tables.observations import Observations
 
 # Forecasts continue the habit of a series' latest dates, which need not be that of its first.
@@ -23,8 +24,12 @@ _RECENT = 12
 
 def find_anchors(rows: Observations, calendar: Calendar) -> IntArray:
     """The anchor of each series. The rows are in order, and every series has some."""
-    first, last = rows.bounds[:-1, None], rows.bounds[1:, None] - 1
-    recent = rows.when[last - np.arange(_RECENT) % (last - first + 1)]
+    lengths, last = np.diff(rows.bounds), rows.bounds[1:] - 1
+    recent = np.empty((len(last), _RECENT), dtype=rows.when.dtype)
+    for some in batches(len(last)):
+        back = np.arange(_RECENT)
+        back = back % lengths[some, None] if lengths[some].min() < _RECENT else back
+        recent[some] = rows.when[last[some, None] - back]
     # Most series of a large table end on the same dates.
     patterns, pattern_of = _distinct_rows(recent)
     frequency = calendar.frequency
@@ -42,17 +47,17 @@ def find_anchors(rows: Observations, calendar: Calendar) -> IntArray:
     return anchors[pattern_of]
 
 
-def find_slots(rows: Observations, calendar: Calendar, anchors: IntArray) -> IntArray:
+def find_slots(rows: Observations, calendar: Calendar, anchors: IntArray) -> Coded:
     """The step, counted with closed ones, that lies nearest to each row."""
     step = calendar.frequency.step
     units = calendar.units(rows.times.ticks) + (step - 1) // 2
     phases = anchors[:, 0]
     if not np.ptp(phases):
-        return ((units - phases[0]) // step)[rows.when]
+        return Coded((units - phases[0]) // step, rows.when)
     slots = units[rows.when]
     slots -= phases[rows.series]
     slots //= step
-    return slots
+    return Coded(slots)
 
 
 def usual_anchor(anchors: IntArray) -> tuple[int, ...]:
@@ -62,10 +67,12 @@ def usual_anchor(anchors: IntArray) -> tuple[int, ...]:
 
 
 def _distinct_rows(table: np.ndarray) -> tuple[np.ndarray, IntArray]:
-    table = np.ascontiguousarray(table)
+    # Only rows that differ from the one before need sorting.
+    changes = np.r_[True, (table[1:] != table[:-1]).any(axis=1)]
+    table = np.ascontiguousarray(table[changes])
     packed = table.view(f"V{table.itemsize * table.shape[1]}").ravel()
     _, firsts, inverse = np.unique(packed, return_index=True, return_inverse=True)
-    return table[firsts], inverse
+    return table[firsts], inverse[np.cumsum(changes) - 1]
 
 
 def _mode(table: IntArray) -> tuple[IntArray, np.ndarray]:

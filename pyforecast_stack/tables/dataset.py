@@ -15,8 +15,10 @@ from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.core.calendar import Calendar
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.times import Codes
 from pyforecast_stack.tables import state
 from pyforecast_stack.tables.anchors import find_slots
+from pyforecast_stack.tables.codes import add_row_numbers
 from pyforecast_stack.tables.frames import Style
 from pyforecast_stack.tables.inputs import Inputs, as_text
 from pyforecast_stack.tables.observations import Note, Observations
@@ -82,10 +84,12 @@ class Dataset:
         """A table of ``unique_id``, ``ds`` and `columns`, with a row for each value."""
         panel = self.panel
         numbers = np.repeat(np.arange(len(panel), dtype=np.int32), panel.lengths)
-        positions = np.arange(len(numbers))
-        positions += (panel.starts - panel.offsets[:-1])[numbers]
-        times = self._times(numbers, positions)
-        del positions
+        first = int(panel.starts.min())
+        kind = np.int32 if panel.ends.max() - first < 2**31 else np.int64
+        steps = np.repeat((panel.starts - first - panel.offsets[:-1]).astype(kind), panel.lengths)
+        add_row_numbers(steps)
+        times = self._times(numbers, steps, first)
+        del steps
         return self.frame(
             {"unique_id": self.style.id_column(self.ids, numbers), "ds": times, **columns}
         )
@@ -108,7 +112,7 @@ class Dataset:
 
     def positions_of(self, rows: Observations, anchors: IntArray) -> tuple[IntArray, BoolArray]:
         """The position of rows that are `on_clock`, and whether the calendar is open there."""
-        return self.calendar.positions(find_slots(rows, self.calendar, anchors))
+        return self.calendar.positions(find_slots(rows, self.calendar, anchors)[:])
 
     def numeric_attribute(self, name: str) -> FloatArray:
         """One of the `attributes` that has to hold numbers, such as a bound."""
@@ -126,19 +130,19 @@ class Dataset:
         """The inverse of `to_state`."""
         return cls(**state.read(saved))
 
-    def _times(self, numbers: NDArray[np.integer], positions: IntArray) -> Any:
+    def _times(self, numbers: Codes, steps: Codes, first: int = 0) -> Any:
+        """The times of series at the positions ``first + steps``."""
+        complete = numbers.min(initial=0) >= 0
+        if complete and len(steps) and not np.ptp(self.anchors, axis=0).any():
+            low, high = int(steps.min()), int(steps.max())
+            if high - low < len(steps):
+                # Many rows share a few times.
+                span = first + np.arange(low, high + 1)
+                distinct = self.style.time_column(self.calendar.times(span, self.anchors[0]))
+                return self.style.take(distinct, steps - low if low else steps)
         missing = numbers < 0
-        if missing.any():
-            positions = np.where(missing, self.panel.starts[0], positions)
-        elif (
-            len(positions)
-            and np.ptp(positions) < len(positions)
-            and not np.ptp(self.anchors, axis=0).any()
-        ):
-            # Many rows share a few times.
-            span = np.arange(positions.min(), positions.max() + 1)
-            distinct = self.style.time_column(self.calendar.times(span, self.anchors[0]))
-            return self.style.take(distinct, positions - span[0])
+        positions = np.add(steps, first, dtype=np.int64)
+        positions[missing] = self.panel.starts[0]
         return self.style.time_column(
             self.calendar.times(positions, self.anchors[numbers]), missing
         )

@@ -11,11 +11,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.times import Codes, are_years
+from pyforecast_stack.tables.codes import BATCH, gather
+from pyforecast_stack.tables.vocabulary import Vocabulary
 
 
 @dataclass(frozen=True)
@@ -51,8 +55,17 @@ class Style:
         """These rows of a column of either library."""
         if not isinstance(column, pd.Series):
             return column.gather(rows)
-        cells = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
-        return pd.Series(cells[rows], dtype=column.dtype, copy=False)
+        if isinstance(column.dtype, np.dtype):
+            return pd.Series(gather(column.to_numpy(), rows), dtype=column.dtype, copy=False)
+        texts = _arrow_texts(column)
+        if texts is not None and not texts.null_count and len(rows) >= BATCH:
+            changes = np.r_[True, rows[1:] != rows[:-1]]
+            if np.count_nonzero(changes) < len(rows) / 4:
+                firsts = np.flatnonzero(changes)
+                runs = texts.take(rows[firsts]).combine_chunks()
+                cells = _repeated(runs, np.diff(firsts, append=len(rows)))
+                return pd.Series(pd.array(cells, dtype=column.dtype), copy=False)
+        return pd.Series(column.array[rows], dtype=column.dtype, copy=False)
 
     def id_column(self, ids: NDArray[Any], numbers: NDArray[np.integer]) -> Any:
         """The ids of the series `numbers`, missing where that is -1."""
@@ -158,8 +171,6 @@ def to_pandas(data: Any) -> pd.DataFrame:
 
 def from_arrow(table: Any) -> pd.DataFrame:
     """An Arrow table in pandas, without a Python object for each row."""
-    import pyarrow as pa
-
     columns = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_date(column.type):
@@ -174,22 +185,39 @@ def from_arrow(table: Any) -> pd.DataFrame:
 
 def factorized(cells: pd.Series) -> tuple[Codes, pd.Index]:
     """Each row's number among the distinct cells, or -1 if it is blank; and those cells."""
-    in_arrow = isinstance(cells.array, pd.arrays.ArrowStringArray)
-    if in_arrow and cells.iloc[:1000].nunique() < 100 < len(cells):
-        # Ids come in runs, and comparing neighbours is much faster than hashing.
-        import pyarrow as pa
-        import pyarrow.compute as pc
-
-        array = pa.array(cells.array)
-        changes = pc.not_equal(array[1:], array[:-1]).fill_null(True)
-        firsts = np.flatnonzero(np.r_[True, np.asarray(changes)])
-        codes, distinct = pd.factorize(cells.iloc[firsts])
-        return np.repeat(codes.astype(np.int32), np.diff(firsts, append=len(cells))), distinct
+    if len(cells) >= BATCH and (texts := _arrow_texts(cells)) is not None:
+        vocabulary = Vocabulary()
+        codes = vocabulary.numbers(texts)
+        codes -= 1
+        return codes, pd.Index(pd.array(vocabulary.texts, dtype=cells.dtype))
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iM" and cells.dtype.isnative:
+        # Arrow gives 32-bit codes, where pandas needs three times the memory on the way to them.
+        encoded = pa.array(cells.to_numpy()).dictionary_encode()
+        distinct = pd.Index(encoded.dictionary.to_numpy(zero_copy_only=False, writable=True))
+        return encoded.indices.fill_null(-1).to_numpy(), distinct
     try:
         codes, distinct = pd.factorize(cells)
     except (TypeError, NotImplementedError):  # Lists, which cannot be hashed.
         codes, distinct = pd.factorize(cells.map(str))
     return codes.astype(np.int32), distinct
+
+
+def _arrow_texts(column: pd.Series) -> pa.ChunkedArray | None:
+    """The cells of a column of text, if Arrow holds them."""
+    if not isinstance(column.array, pd.arrays.ArrowStringArray):
+        return None
+    texts = pa.array(column.array)
+    return texts if isinstance(texts, pa.ChunkedArray) else pa.chunked_array([texts])
+
+
+def _repeated(texts: pa.Array, counts: IntArray) -> pa.Array:
+    """Each text so many times. Their bytes are copied a run at a time, not a row at a time."""
+    texts = texts.cast(pa.large_string())
+    sizes = np.r_[0, pc.binary_length(texts).to_numpy()]
+    offsets = np.repeat(sizes, np.r_[1, counts])
+    np.cumsum(offsets, out=offsets)
+    data = pc.binary_repeat(texts, pa.array(counts)).buffers()[2]
+    return pa.LargeStringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), data)
 
 
 def _polars_column(name: str, column: Any) -> Any:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.core.times import Codes, Times
+from pyforecast_stack.tables.codes import add_row_numbers, batches, gather, in_use
 
 Note = tuple[int | None, str, str]
 
@@ -50,13 +51,17 @@ class Observations:
     def take(self, rows: NDArray[Any]) -> Observations:
         """The rows picked by numbers or by a mask."""
         rows = np.flatnonzero(rows).astype(np.int32) if rows.dtype == bool else rows
+        return self._moved(rows, gather(self.series, rows), gather(self.when, rows))
+
+    def _moved(self, rows: Codes, series: Codes, when: Codes) -> Observations:
+        """As `take`, where the series and times of those rows are known."""
         return replace(
             self,
-            series=self.series[rows],
-            when=self.when[rows],
-            values=self.values[rows],
-            extras={name: column[rows] for name, column in self.extras.items()},
-            origin=rows if self.origin is None else self.origin[rows],
+            series=series,
+            when=when,
+            values=gather(self.values, rows),
+            extras={name: gather(column, rows) for name, column in self.extras.items()},
+            origin=rows if self.origin is None else gather(self.origin, rows),
         )
 
     def in_order(self) -> Observations:
@@ -70,30 +75,7 @@ class Observations:
         ):
             return self._by_blocks(np.flatnonzero(np.r_[True, changes]))
         del changes
-        time_bits, row_bits = len(self.times.ticks).bit_length(), len(self).bit_length()
-        if len(self.ids).bit_length() + time_bits + row_bits > 63:
-            return self.take(np.lexsort((self.when, self.series)))
-        # Sorting packed integers is several times faster than finding their order.
-        key = self.series.astype(np.int64)
-        key <<= time_bits
-        key |= self.when
-        key <<= row_bits
-        key |= np.arange(len(self), dtype=np.int32)
-        key.sort()
-        fields = []
-        for bits in (row_bits, time_bits, 31):
-            fields.append(key.astype(np.int32) & ((1 << bits) - 1))
-            key >>= bits
-        del key
-        order, when, series = fields
-        return replace(
-            self,
-            series=series,
-            when=when,
-            values=self.values[order],
-            extras={name: column[order] for name, column in self.extras.items()},
-            origin=order if self.origin is None else self.origin[order],
-        )
+        return self._by_grid() or self._by_sorting()
 
     def _by_blocks(self, firsts: IntArray) -> Observations:
         """Sorted, given where each series starts, if its rows are together and in order."""
@@ -102,8 +84,48 @@ class Observations:
             return self
         lengths = np.diff(firsts, append=len(self))[order]
         rows = np.repeat((firsts[order] - np.cumsum(lengths) + lengths).astype(np.int32), lengths)
-        rows += np.arange(len(self), dtype=np.int32)
-        return self.take(rows)
+        add_row_numbers(rows)
+        series = np.repeat(self.series[firsts[order]], lengths)
+        return self._moved(rows, series, gather(self.when, rows))
+
+    def _by_grid(self) -> Observations | None:
+        """Sorted in linear time, if the rows fill half a grid of series by times, one to a cell."""
+        count, width = len(self.ids), len(self.times.ticks)
+        if not len(self) <= count * width <= 2 * len(self):
+            return None
+        order = np.full(count * width, -1, dtype=np.int32)
+        for rows in batches(len(self)):
+            cells = self.series[rows].astype(np.intp) * width + self.when[rows]
+            order[cells] = np.arange(rows.start, rows.stop, dtype=np.int32)
+        filled = order >= 0
+        if np.count_nonzero(filled) < len(self):
+            return None
+        lengths = np.full(count, width)
+        if len(order) > len(self):
+            order, lengths = order[filled], filled.reshape(count, width).sum(axis=1)
+        when = np.tile(np.arange(width, dtype=np.int32), count)
+        when = when[filled] if len(when) > len(self) else when
+        del filled
+        return self._moved(order, np.repeat(np.arange(count, dtype=np.int32), lengths), when)
+
+    def _by_sorting(self) -> Observations:
+        time_bits, row_bits = len(self.times.ticks).bit_length(), len(self).bit_length()
+        if len(self.ids).bit_length() + time_bits + row_bits > 63:
+            return self.take(np.lexsort((self.when, self.series)))
+        # Sorting packed integers is several times faster than finding their order.
+        key = self.series.astype(np.int64)
+        key <<= time_bits
+        key |= self.when
+        key <<= row_bits
+        add_row_numbers(key)
+        key.sort()
+        fields = []
+        for bits in (row_bits, time_bits, 31):
+            fields.append(key.astype(np.int32) & ((1 << bits) - 1))
+            key >>= bits
+        del key
+        order, when, series = fields
+        return self._moved(order, series, when)
 
     @cached_property
     def bounds(self) -> IntArray:
@@ -113,9 +135,7 @@ class Observations:
     def with_values(self, codes: Codes, count: int) -> BoolArray:
         """Which of `count` series or times have a value, given each row's as `codes`."""
         blank = np.isnan(self.values)
-        found = np.zeros(count, dtype=bool)
-        found[codes[~blank] if blank.any() else codes] = True
-        return found
+        return in_use(codes[~blank] if blank.any() else codes, count)
 
     def where(self, *rows: int) -> str:
         """Where rows stand in the user's table."""

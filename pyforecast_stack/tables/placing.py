@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyforecast_stack.core import schedules
-from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.arrays import BoolArray, FloatArray, IntArray
 from pyforecast_stack.core.calendar import Calendar
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.frequency import Frequency
 from pyforecast_stack.tables import spacing
 from pyforecast_stack.tables.anchors import find_anchors, find_slots, usual_anchor
+from pyforecast_stack.tables.codes import Coded
 from pyforecast_stack.tables.observations import Note, Observations, counted, listed
 from pyforecast_stack.tables.repeats import merge_repeats
 
@@ -75,9 +76,9 @@ def place(
     anchors = find_anchors(rows, calendar)
     slots = find_slots(rows, calendar, anchors)
     _check_distinct(rows, slots, calendar, earlier_data=calendar is frequency)
-    positions, is_open = calendar.positions(slots)
+    positions, is_open = _positions(slots, calendar)
     del slots
-    if not is_open.all():
+    if is_open is not None:
         _note_closed(rows, ~is_open & ~np.isnan(rows.values), calendar, notes)
         rows = rows.take(is_open)
         if not rows.with_values(rows.series, len(rows.ids)).all():
@@ -86,7 +87,7 @@ def place(
                 "Forecast them from a table of their own."
             )
         rows = _trimmed(rows, keep_future, keep_blanks, [])
-        positions = calendar.positions(find_slots(rows, calendar, anchors))[0]
+        positions = _positions(find_slots(rows, calendar, anchors), calendar)[0]
     starts = positions[rows.bounds[:-1]]
     lengths = positions[rows.bounds[1:] - 1] - starts + 1
     spacing.check_span(rows, lengths)
@@ -95,7 +96,7 @@ def place(
         if observed.all():
             spacing.check_one_frequency(rows, positions, calendar)
         else:
-            spacing.check_one_frequency(rows.take(observed), positions[observed], calendar)
+            spacing.check_one_frequency(rows.take(observed), Coded(positions[observed]), calendar)
         spacing.check_mostly_regular(rows, positions, calendar)
     _note_moved(rows, positions, calendar, anchors, notes)
     _note_clock_changes(rows, calendar, notes)
@@ -103,14 +104,23 @@ def place(
     offsets = np.concatenate([[0], np.cumsum(lengths)])
     columns = [rows.values, *rows.extras.values()]
     if offsets[-1] > len(rows):
-        positions += (offsets[:-1] - starts)[rows.series]
-        columns = [_spread(column, positions, offsets[-1]) for column in columns]
+        places = positions[:]
+        places += np.repeat(offsets[:-1] - starts, np.diff(rows.bounds))
+        columns = [_spread(column, places, offsets[-1]) for column in columns]
     if calendar is not frequency:
         calendar = replace(calendar, anchor=usual_anchor(anchors))
     extras = dict(zip(rows.extras, columns[1:], strict=True))
     return Placed(
         rows.ids, calendar, anchors, starts, offsets, columns[0], extras, notes, rows.labels
     )
+
+
+def _positions(slots: Coded, calendar: Calendar) -> tuple[Coded, BoolArray | None]:
+    """The position of each row, and whether the calendar is open there, unless it is for all."""
+    positions, is_open = calendar.positions(slots.cells)
+    if not is_open.all() and slots.codes is not None:
+        is_open = is_open[slots.codes]
+    return Coded(positions, slots.codes), None if is_open.all() else is_open
 
 
 def _spread(column: FloatArray, places: IntArray, size: int) -> FloatArray:
@@ -166,9 +176,13 @@ def _trimmed(
 
 
 def _check_distinct(
-    rows: Observations, slots: IntArray, calendar: Calendar, earlier_data: bool
+    rows: Observations, slots: Coded, calendar: Calendar, earlier_data: bool
 ) -> None:
-    shared = (slots[1:] <= slots[:-1]) & (rows.series[1:] == rows.series[:-1])
+    """Refuse two rows of a series in one step. They are in order, and no time is repeated."""
+    if (slots.cells[1:] > slots.cells[:-1]).all():
+        return
+    steps = slots[:]
+    shared = (steps[1:] <= steps[:-1]) & (rows.series[1:] == rows.series[:-1])
     if shared.any():
         row = int(shared.argmax())
         raise InputError(
@@ -181,7 +195,7 @@ def _check_distinct(
 
 
 def _note_closed(
-    rows: Observations, dropped: NDArray[np.bool_], calendar: Calendar, notes: list[Note]
+    rows: Observations, dropped: BoolArray, calendar: Calendar, notes: list[Note]
 ) -> None:
     which = np.flatnonzero(dropped)
     for series, first, count in zip(
@@ -196,7 +210,7 @@ def _note_closed(
 
 def _note_moved(
     rows: Observations,
-    positions: IntArray,
+    positions: Coded,
     calendar: Calendar,
     anchors: IntArray,
     notes: list[Note],

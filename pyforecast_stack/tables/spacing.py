@@ -19,6 +19,7 @@ from pyforecast_stack.core.frequency import (
 )
 from pyforecast_stack.core.times import Codes
 from pyforecast_stack.tables.closures import find_open_slots
+from pyforecast_stack.tables.codes import Coded
 from pyforecast_stack.tables.observations import Observations
 
 _SAMPLE = 100_000
@@ -128,7 +129,7 @@ def check_span(rows: Observations, lengths: IntArray) -> None:
     limits.check_steps(int(lengths.sum()), len(rows))
 
 
-def check_mostly_regular(rows: Observations, positions: IntArray, calendar: Calendar) -> None:
+def check_mostly_regular(rows: Observations, positions: Coded, calendar: Calendar) -> None:
     """Refuse dates that fit a calendar only because most of its steps are empty."""
     sample = slice(0, 10 * _SAMPLE)
     steps = np.diff(positions[sample])[np.diff(rows.series[sample]) == 0]
@@ -141,7 +142,7 @@ def check_mostly_regular(rows: Observations, positions: IntArray, calendar: Cale
         )
 
 
-def check_one_frequency(rows: Observations, positions: IntArray, calendar: Calendar) -> None:
+def check_one_frequency(rows: Observations, positions: Coded, calendar: Calendar) -> None:
     """Refuse a series that is evenly spaced, but at a longer step than the table's."""
     first, last = rows.bounds[:-1], rows.bounds[1:] - 1
     sparse = (last - first >= 7) & (positions[last] - positions[first] >= 2.5 * (last - first))
@@ -169,7 +170,7 @@ def _neighbours(rows: Observations, sample: bool = True) -> tuple[Codes, Codes]:
         adjacent[rows.when[:-1][follows & ~skips]] = True
         steps = np.flatnonzero(adjacent)
         return np.r_[steps, rows.when[:-1][skips]], np.r_[steps + 1, rows.when[1:][skips]]
-    if follows.sum() > 10 * _SAMPLE:
+    if np.count_nonzero(follows) > 10 * _SAMPLE:
         # Drawn at random, since a stride could fall in step with the week.
         picks = np.random.default_rng(0).integers(len(follows), size=_SAMPLE)
         picks = picks[follows[picks]]

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from pyforecast_stack.core import limits
 from pyforecast_stack.core.times import Codes, Times
+from pyforecast_stack.tables.codes import in_sorted_order
 from pyforecast_stack.tables.frames import Style, factorized, is_polars
 from pyforecast_stack.tables.observations import Observations
 
@@ -44,7 +45,7 @@ def tidy_rows(
     if times is None or when.min() < 0 or (values and not _is_numeric(frame["y"])):
         return None
     if "unique_id" in frame:
-        series, ids = _sorted(*_coded(frame["unique_id"]))
+        series, ids = in_sorted_order(*_coded(frame["unique_id"]))
     elif (
         len(cells) == len(frame)
         and not levels
@@ -60,7 +61,7 @@ def tidy_rows(
         if _is_numeric(frame[name]) and name not in levels:
             columns[name] = frame[name].to_numpy(np.float64, na_value=np.nan)
             continue
-        codes, labels[name] = _sorted(*_coded(frame[name]))
+        codes, labels[name] = in_sorted_order(*_coded(frame[name]))
         columns[name] = np.where(codes < 0, np.nan, codes)
     if series.min() < 0 or any(np.isinf(column).any() for column in columns.values()):
         return None
@@ -105,15 +106,6 @@ def _coded(column: pd.Series) -> tuple[Codes, pd.Index]:
     if isinstance(distinct, pd.CategoricalIndex):
         distinct = distinct.categories[distinct.codes]
     return codes, distinct
-
-
-def _sorted(codes: Codes, distinct: pd.Index) -> tuple[Codes, NDArray[Any]]:
-    cells = np.asarray(distinct)
-    try:
-        order = np.argsort(cells, kind="stable")
-    except TypeError:
-        order = np.argsort(cells.astype(str), kind="stable")
-    return np.append(np.argsort(order), -1).astype(np.int32)[codes], cells[order]
 
 
 def _times(cells: pd.Index) -> Times | None:
