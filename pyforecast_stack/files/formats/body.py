@@ -66,7 +66,8 @@ def table_of(
 
 def _end_of_data(table: Table, filled: np.ndarray) -> int:
     """The number of rows before the footer."""
-    rows = np.flatnonzero(filled)[-_LONGEST_FOOTER:]
+    start = max(len(filled) - _LONGEST_FOOTER, 0) if filled[-_LONGEST_FOOTER:].all() else 0
+    rows = start + np.flatnonzero(filled[start:])[-_LONGEST_FOOTER:]
     last = next((row for row in rows[::-1] if _is_data(table, row)), None)
     if last is None:
         return int(rows[-1]) + 1

@@ -19,10 +19,14 @@ from pyforecast_stack.files.parsing import words
 from pyforecast_stack.files.parsing.cells import text_of
 from pyforecast_stack.files.parsing.numbers import DASHES
 
-# Large, since each block looks up the ids in it again.
-_BLOCK = 2**25
+# Enough rows to make up for the cost of a call; more only take memory.
+_BLOCK_A_COLUMN = 2**22
+# Large, since a block that ends inside a quoted cell sends the file to the slow reader.
+_QUOTED_BLOCK = 2**25
 # Small, so that Arrow parses within the processor's cache.
 _PIECE = 2**20
+# Later lines may be shorter than the first, and room that is not used takes no memory.
+_SPARE = 1.25
 
 
 def read_in_bulk(
@@ -75,8 +79,8 @@ def _read(
     start, end = file.tell(), size_of(file)
     file.seek(start)
     rows = 0
-    for buffer, size in _blocks(file, min(max(_BLOCK, 4096 * width), end - start + 1)):
-        quoted = buffer.find(b'"', 0, size) >= 0
+    largest = min(max(_QUOTED_BLOCK, 4096 * width), end - start + 1)
+    for buffer, size, quoted in _blocks(file, min(_BLOCK_A_COLUMN * width, largest), largest):
         parsing = csv.ParseOptions(
             delimiter=separator, ignore_empty_lines=False, newlines_in_values=quoted
         )
@@ -87,26 +91,33 @@ def _read(
         for column, cells in zip(columns, table.columns, strict=True):
             if not rows:
                 column.reserve(
-                    min(limits.MAX_ROWS, len(table) * (end - start) // size + len(table) // 8)
+                    min(limits.MAX_ROWS, int(_SPARE * len(table) * (end - start) / size))
                 )
             column.extend(cells, rows)
         rows += len(table)
+        del table, cells
     pa.default_memory_pool().release_unused()
     return [columns.pop(0).series(rows) for _ in range(width)]
 
 
-def _blocks(file: Any, size: int) -> Iterator[tuple[bytearray, int]]:
-    """A buffer that starts with the next whole lines, and their length.
+def _blocks(file: Any, size: int, largest: int) -> Iterator[tuple[bytearray, int, bool]]:
+    """A buffer that starts with the next whole lines, their length, and whether they have quotes.
 
+    It has `size` bytes until quotes or a longer line call for the `largest`.
     Arrow's own streaming reads far ahead, which would double the peak memory.
     """
     buffer = bytearray(size)
     while filled := file.readinto(buffer):
-        whole = filled if filled < size else buffer.rfind(b"\n") + 1 or buffer.rfind(b"\r") + 1
-        if not whole:
+        full = filled == len(buffer)
+        whole = (buffer.rfind(b"\n") + 1 or buffer.rfind(b"\r") + 1) if full else filled
+        quoted = buffer.find(b'"', 0, whole) >= 0
+        if (quoted or not whole) and len(buffer) < largest:
+            buffer, whole = bytearray(largest), 0
+        elif not whole:
             raise pa.ArrowInvalid("A line is longer than a block.")
         file.seek(whole - filled, os.SEEK_CUR)
-        yield buffer, whole
+        if whole:
+            yield buffer, whole, quoted
 
 
 def _plain_numbers(

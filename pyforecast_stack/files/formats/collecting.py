@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from pyforecast_stack.tables.codes import gather
+from pyforecast_stack.tables.vocabulary import Vocabulary
 
 # How spreadsheets are told that a cell is text: '=1+1 and ="007".
 _ESCAPED = re.compile(r"""'('*[-=+@].*)|="(.*)\"""", re.DOTALL)
 _CLEAN = r"^[0-9A-Za-z]([ -~]*[!-~])?$"
-_MASKS = np.array(
-    [[256 ** min(max(n - skip, 0), 8) - 1 for n in range(16)] for skip in (0, 8)], "u8"
-)
 
 
 def cleaned(cell: str) -> str:
@@ -25,82 +27,52 @@ def cleaned(cell: str) -> str:
     return escaped[1] or escaped[2] if escaped else cell
 
 
-def _encoded(cells: pa.ChunkedArray) -> tuple[pa.Array, list[np.ndarray]]:
-    """The distinct texts, and for each chunk its cells as numbers into them."""
-    scattered = len(cells) > 10_000 and len(cells[:2000].unique()) > 500
-    if scattered and (found := _by_bytes(cells)):
-        return found
-    chunks = cells.dictionary_encode().chunks
-    return chunks[-1].dictionary, [chunk.indices.to_numpy() for chunk in chunks]
-
-
-def _by_bytes(cells: pa.ChunkedArray) -> tuple[pa.Array, list[np.ndarray]] | None:
-    """As `_encoded`, by hashing texts of up to 15 bytes as integers, which is faster for many."""
-    halves = np.empty((2, len(cells)), dtype=np.uint64)
-    start = 0
-    for chunk in cells.chunks:
-        offsets = np.frombuffer(chunk.buffers()[1], np.int32)[chunk.offset :][: len(chunk) + 1]
-        lengths, starts = np.diff(offsets).astype(np.int64), offsets[:-1].astype(np.int64)
-        if lengths.max(initial=0) > 15:
-            return None
-        data = chunk.buffers()[2].to_pybytes() + bytes(16)
-        eights = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
-        first, second = halves[:, start : start + len(chunk)]
-        first[:] = eights[starts] & _MASKS[0].take(lengths)
-        second[:] = (eights[starts + 8] & _MASKS[1].take(lengths)) | (lengths << 56).view(np.uint64)
-        # Multiplying by an odd number can be undone, so the sum and one half tell the other.
-        first += second * np.uint64(0x9E3779B97F4A7C15)
-        start += len(chunk)
-    numbers, distinct = pd.factorize(halves[0], size_hint=2**16)
-    rows = np.empty(len(distinct), dtype=np.int64)
-    rows[numbers] = np.arange(len(numbers))
-    if (halves[1][rows].take(numbers) != halves[1]).any():
-        return None
-    return cells.take(rows).combine_chunks(), [numbers]
-
-
 class Cells:
     """A growing column of numbers, or of texts as numbers into the distinct ones."""
 
     def __init__(self, numeric: bool = False) -> None:
-        self._texts = None if numeric else pa.array([""])
-        self._array = np.zeros(0, dtype=np.float64 if numeric else np.int32)
+        self._vocabulary = None if numeric else Vocabulary()
+        self._array: NDArray[Any] = np.zeros(0, dtype=np.float64 if numeric else np.int8)
+        self._filled = 0
 
     def extend(self, cells: pa.ChunkedArray, start: int) -> None:
         """Add floats or texts from row `start`. Rows that are passed over are blank."""
         if start + len(cells) > len(self._array):
             self.reserve(start + len(cells) + start // 2)
-        if self._texts is None:
-            parts = (chunk.to_numpy(zero_copy_only=False) for chunk in cells.chunks)
+        if self._vocabulary is None:
+            parts = [chunk.to_numpy(zero_copy_only=False) for chunk in cells.chunks]
         else:
-            texts, numbers = _encoded(cells)
-            known = pc.index_in(texts, self._texts)
-            new = known.is_null().to_numpy(zero_copy_only=False)
-            codes = np.where(new, len(self._texts) + np.cumsum(new) - 1, known.fill_null(0))
-            codes = codes.astype(np.int32)
-            self._texts = pa.concat_arrays([self._texts, texts.filter(new)])
-            parts = (codes[part] for part in numbers)
+            parts = [self._vocabulary.numbers(cells)]
+            # The narrowest type that holds the numbers, as pandas keeps categories in.
+            self._move(len(self._array), np.min_scalar_type(-len(self._vocabulary) - 2))
         for part in parts:
             self._array[start : start + len(part)] = part
             start += len(part)
+        self._filled = start
 
     def reserve(self, rows: int) -> None:
         """Make room for this many rows. Pages that are never written take no memory."""
-        if rows > len(self._array):
-            array = np.zeros(rows, dtype=self._array.dtype)
-            array[: len(self._array)] = self._array
+        self._move(max(rows, len(self._array)), self._array.dtype)
+
+    def _move(self, rows: int, dtype: np.dtype[Any]) -> None:
+        if (rows, dtype) != (len(self._array), self._array.dtype):
+            array = np.zeros(rows, dtype=dtype)
+            array[: self._filled] = self._array[: self._filled]
             self._array = array
 
     def series(self, rows: int) -> pd.Series:
-        """Numbers as they are; texts as categories, cleaned, with blanks as nulls."""
+        """Numbers as they are; texts as categories, cleaned, with blanks as nulls. Call it once."""
         self.reserve(rows)
         array = self._array[:rows]
-        if self._texts is None:
+        if self._vocabulary is None:
             return pd.Series(array, copy=False)
-        texts = self._texts.to_numpy(zero_copy_only=False)
-        clean = pc.match_substring_regex(self._texts, _CLEAN).to_numpy(zero_copy_only=False)
-        texts[~clean] = [cleaned(text) or None for text in texts[~clean]]
-        merged, distinct = pd.factorize(texts)
-        codes = merged.astype(np.min_scalar_type(-len(merged) - 1))[array]
+        texts = self._vocabulary.texts.to_numpy()
+        clean = pc.match_substring_regex(self._vocabulary.texts, _CLEAN).to_numpy()
+        if clean.all():
+            codes, distinct = np.subtract(array, 1, out=array), texts
+        else:
+            texts[~clean] = [cleaned(text) or None for text in texts[~clean]]
+            merged, distinct = pd.factorize(texts)
+            codes = gather(np.r_[-1, merged].astype(array.dtype), array)
         categories = pd.Index(distinct, dtype=object)
         return pd.Series(pd.Categorical.from_codes(codes, categories, validate=False), copy=False)

@@ -17,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# So many bytes are checked while they are still in the processor's cache.
+_CACHED_BYTES = 2**16
 _STRAY = re.compile("[\udc80-\udcff]")
 
 
@@ -61,7 +63,7 @@ def _unmarked_utf16(head: bytes) -> str | None:
 def _is_utf8(file: IO[bytes]) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
-        for block in blocks_of(file):
+        for block in blocks_of(file, _CACHED_BYTES):
             decoder.decode(block[:1] if block.isascii() else block)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:

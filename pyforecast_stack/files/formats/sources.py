@@ -76,9 +76,9 @@ def head_of(file: IO[bytes], size: int) -> bytes:
     return head
 
 
-def blocks_of(file: IO[bytes]) -> Iterator[bytes]:
+def blocks_of(file: IO[bytes], size: int = _BLOCK) -> Iterator[bytes]:
     """The rest of a file, in pieces."""
-    return iter(lambda: file.read(_BLOCK), b"")
+    return iter(lambda: file.read(size), b"")
 
 
 def scratch_file() -> Any:

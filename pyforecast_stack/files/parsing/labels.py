@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from pyforecast_stack.files.parsing.table import (
     first_rows,
     names,
 )
+from pyforecast_stack.tables.codes import gather, in_sorted_order
 
 
 def fill_down(column: Column) -> Column:
@@ -57,7 +59,7 @@ def make_ids(keys: Sequence[Column], table: Table) -> tuple[NDArray[Any], Codes]
         ids = np.array(["/".join(filter(None, row)) for row in zip(*parts, strict=True)], object)
         if len(set(ids)) < count:
             ids = np.array([" | ".join(row) for row in zip(*parts, strict=True)], dtype=object)
-    blank = np.all([key.coded[0] < 0 for key in keys], axis=0)
+    blank = reduce(np.logical_and, (key.coded[0] < 0 for key in keys))
     if blank.any():
         raise InputError(
             f"There is no id in column {names(keys)} ({table.lines([int(blank.argmax())])}). "
@@ -70,7 +72,10 @@ def merge_spellings(
     ids: NDArray[Any], series: Codes, when: Codes, table: Table
 ) -> tuple[NDArray[Any], Codes]:
     """Make one series of ids that differ only as "North" and "north" do, and share no date."""
-    folded = pc.utf8_lower(pc.utf8_normalize(pa.array(ids, pa.string()), "NFKC"))
+    folded = pa.array(ids, pa.string())
+    if not pc.all(pc.string_is_ascii(folded)).as_py():
+        folded = pc.utf8_normalize(folded, "NFKC")
+    folded = pc.utf8_lower(folded)
     folded = pc.replace_substring_regex(pc.utf8_rtrim(folded, "."), r"(\pL)[\s_,-]+", r"\1 ")
     encoded = folded.dictionary_encode()
     groups, distinct = encoded.indices.to_numpy(), encoded.dictionary
@@ -95,11 +100,8 @@ def merge_spellings(
 def sort_ids(ids: NDArray[Any], series: Codes) -> tuple[NDArray[Any], Codes]:
     """Distinct ids in sorted order, and `series` renumbered to match."""
     codes, distinct = pd.factorize(ids)
-    try:
-        order = np.argsort(distinct, kind="stable")
-    except TypeError:
-        order = np.argsort(distinct.astype(str), kind="stable")
-    return distinct[order], np.argsort(order).astype(np.int32)[codes][series]
+    codes, distinct = in_sorted_order(codes, distinct)
+    return distinct, gather(codes, series)
 
 
 def texts(cells: pd.Index) -> NDArray[Any]:

@@ -16,6 +16,7 @@ from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.times import Codes
 from pyforecast_stack.files.parsing.cells import Kind, kind_of, text_of
 from pyforecast_stack.files.parsing.words import plain
+from pyforecast_stack.tables.codes import in_use
 from pyforecast_stack.tables.frames import factorized
 from pyforecast_stack.tables.observations import Note, listed
 
@@ -53,11 +54,10 @@ class Column:
         if not isinstance(cells.dtype, pd.CategoricalDtype):
             return factorized(cells)
         codes = cells.array.codes.astype(np.int32, copy=False)
-        used = np.zeros(len(cells.array.categories) + 1, dtype=bool)
-        used[codes] = True
-        if not used[:-1].all():
-            codes = np.append(np.cumsum(used[:-1]) - 1, -1).astype(np.int32)[codes]
-        return codes, cells.array.categories[used[:-1]]
+        used = in_use(codes, len(cells.array.categories))
+        if not used.all():
+            codes = np.append(np.cumsum(used) - 1, -1).astype(np.int32)[codes]
+        return codes, cells.array.categories[used]
 
     @property
     def distinct(self) -> pd.Index:
