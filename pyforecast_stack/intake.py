@@ -13,11 +13,9 @@ import pandas as pd
 from pyforecast_stack.core.errors import InputError, did_you_mean
 from pyforecast_stack.core.frequency import parse_frequency
 from pyforecast_stack.tables import assembly, roles
-from pyforecast_stack.tables.appending import append_rows
 from pyforecast_stack.tables.dataset import Dataset
 from pyforecast_stack.tables.events import event_rows
 from pyforecast_stack.tables.frames import Style, to_pandas
-from pyforecast_stack.tables.future import add_future
 from pyforecast_stack.tables.inputs import EventRows, as_text
 from pyforecast_stack.tables.observations import Note, Observations, listed
 from pyforecast_stack.tables.placing import place
@@ -124,6 +122,8 @@ def with_future(dataset: Dataset, X_df: Any, h: int) -> Dataset:
             "`X_df=` was given, but the data has no regressors. "
             "Add their past values to it as columns."
         )
+    from pyforecast_stack.tables.future import add_future
+
     roles.check_columns(frame, names, "`X_df=`")
     levels = () if "unique_id" in frame else roles.among(frame, dataset.inputs.levels)
     return add_future(dataset, _read(X_df, frame, names, (), levels, levels, values=False)[0], h)
@@ -139,6 +139,8 @@ def append(dataset: Dataset, df: Any) -> Dataset:
 
     Its future regressors are gone, and its notes are those on the new rows.
     """
+    from pyforecast_stack.tables.appending import append_rows
+
     rows, _, notes = _read_like(dataset, df)
     return append_rows(dataset, rows, notes)
 

@@ -67,7 +67,7 @@ def forecast(
     diagnostics: options.Diagnostics = None,
 ) -> None:
     """Forecast every series of a file. The model is auto unless one is named."""
-    from pyforecast_stack.api import calls, saving
+    from pyforecast_stack.api import calls
     from pyforecast_stack.api import totals as sums
     from pyforecast_stack.api.fitted import Fitted
     from pyforecast_stack.api.options import choose_wanted
@@ -127,7 +127,7 @@ def forecast(
             (lambda: fitted.anomalies, anomalies),
         ],
         [
-            (partial(saving.save, forecaster), save),
+            (partial(_save, forecaster), save),
             (partial(_report, "forecast", data, forecaster, table), report),
         ],
         forecaster.dataset,
@@ -262,6 +262,12 @@ def _read_like(saved: Forecaster, file: str, reading: ReadFlags, events: Path | 
             raise
         # Newer rows need not repeat the columns that have one value a series.
         return read(ReadFlags(known | reading.given))
+
+
+def _save(forecaster: Forecaster, path: Path) -> None:
+    from pyforecast_stack.api import saving
+
+    saving.save(forecaster, path)
 
 
 def _effects(fitted: Any) -> Any:

@@ -6,28 +6,46 @@ import io
 import os
 import sys
 import warnings
+from collections.abc import Iterable
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from pyforecast_stack.cli import experiment
-from pyforecast_stack.cli.doctor import doctor
-from pyforecast_stack.cli.features import features
-from pyforecast_stack.cli.forecast import backtest, forecast
-from pyforecast_stack.cli.inspect import inspect
 from pyforecast_stack.cli.reading import respell
-from pyforecast_stack.cli.train_fets import train_fets
 from pyforecast_stack.core.errors import ForecastError, InputError
 from pyforecast_stack.version import __version__
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command()(forecast)
-app.command()(backtest)
-app.command()(inspect)
-app.command()(features)
-app.command()(train_fets)
-app.add_typer(experiment.app, name="experiment")
-app.command()(doctor)
+# Command: (its module, and its function or group there)
+_COMMANDS = {
+    "forecast": ("forecast", "forecast"),
+    "backtest": ("forecast", "backtest"),
+    "inspect": ("inspect", "inspect"),
+    "features": ("features", "features"),
+    "train-fets": ("train_fets", "train_fets"),
+    "experiment": ("experiment", "app"),
+    "doctor": ("doctor", "doctor"),
+}
+
+
+def __getattr__(name: str) -> typer.Typer:
+    """``app``, the program with all of its commands, which is built when it is asked for."""
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _app_with(_COMMANDS)
+
+
+def _app_with(commands: Iterable[str]) -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_program)
+    for name in commands:
+        module, attribute = _COMMANDS[name]
+        command = getattr(import_module(f"{__package__}.{module}"), attribute)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
 
 
 def _show_version(asked: bool) -> None:
@@ -36,7 +54,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _program(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
@@ -49,6 +66,8 @@ def main() -> None:
     """Exit with 0, with 2 for a wrong call or input, or with 1."""
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {respell(str(message))}\n"
     _show_any_text()
+    # A call that names its command need not import the others.
+    app = _app_with(_COMMANDS.keys() & sys.argv[1:2] or _COMMANDS)
     try:
         app(prog_name="pyforecast-stack")
     except BrokenPipeError:

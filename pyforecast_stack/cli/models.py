@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import tomllib
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -13,8 +12,6 @@ import typer
 
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Model
-from pyforecast_stack.experiments.building import build, check_names
-from pyforecast_stack.experiments.space import grid
 from pyforecast_stack.stacking.names import as_models
 
 #: How many models the alternatives of one ``--model`` may give. An experiment takes any number.
@@ -42,6 +39,9 @@ def _alternatives(text: str) -> list[Any]:
         node = _from_text(text.strip())
     else:
         return [text]
+    from pyforecast_stack.experiments.building import build, check_names
+    from pyforecast_stack.experiments.space import grid
+
     tables = node if isinstance(node, list) else [node]
     if not all(isinstance(table, dict) and "name" in table for table in tables):
         raise InputError(f"--model {text} has no name. Write it like {_EXAMPLE}.")
@@ -61,6 +61,8 @@ def _alternatives(text: str) -> list[Any]:
 
 
 def _from_text(text: str) -> Any:
+    import tomllib
+
     try:
         return tomllib.loads(f"model = {text if text[0] in '{[' else f'{{{text}}}'}")["model"]
     except tomllib.TOMLDecodeError as error:
@@ -71,6 +73,8 @@ def _from_text(text: str) -> Any:
 
 
 def _from_file(path: Path) -> Any:
+    import tomllib
+
     try:
         tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:

@@ -16,7 +16,6 @@ import numpy as np
 from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.errors import ForecastWarning, InputError
 from pyforecast_stack.files import retiming
-from pyforecast_stack.files.advice import with_advice
 from pyforecast_stack.files.formats.sources import source_name
 from pyforecast_stack.files.formats.tables import read_tables
 from pyforecast_stack.files.options import ReadOptions
@@ -301,6 +300,8 @@ def _advised(table: Table | None, options: ReadOptions) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        from pyforecast_stack.files.advice import with_advice
+
         raise (error if table is None else with_advice(error, table, options)) from None
 
 

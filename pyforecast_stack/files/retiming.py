@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -22,12 +22,14 @@ from pyforecast_stack.core.frequency import (
     months_of,
     parse_frequency,
 )
-from pyforecast_stack.files.logs import Spacing, with_zeros
 from pyforecast_stack.files.options import ReadOptions
 from pyforecast_stack.tables.closures import find_open_slots
 from pyforecast_stack.tables.observations import Note, Observations, counted
 from pyforecast_stack.tables.placing import Placed, place
 from pyforecast_stack.tables.spacing import check_stray_dates, choose_calendar
+
+if TYPE_CHECKING:
+    from pyforecast_stack.files.logs import Spacing
 
 Counter = Callable[[IntArray], IntArray]
 
@@ -55,6 +57,8 @@ def on_calendar(rows: Observations, freq: Any, options: ReadOptions, notes: list
     frequency = None if freq is None else parse_frequency(freq)
     summed_log = False
     if options.duplicates and rows.times.dated and not np.isnan(rows.values).all():
+        from pyforecast_stack.files.logs import Spacing
+
         check_stray_dates(rows)
         spacing = Spacing.of(rows)
         summed_log = spacing.is_log and options.duplicates == "sum"
@@ -71,6 +75,8 @@ def on_calendar(rows: Observations, freq: Any, options: ReadOptions, notes: list
         rows, frequency, options.duplicates, options.regressors, options.origin != "value"
     )
     if summed_log or options.gaps:
+        from pyforecast_stack.files.logs import with_zeros
+
         return with_zeros(placed, options.duplicates == "sum", notes)
     return placed
 

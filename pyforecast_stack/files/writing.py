@@ -15,7 +15,6 @@ import pandas as pd
 
 from pyforecast_stack.core.atomic import atomic_path
 from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.files import sheets
 from pyforecast_stack.tables.frames import is_polars
 
 FORMATS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".parquet", ".xlsx")
@@ -58,7 +57,9 @@ def check_writable(
 def check_fits(path: PathLike | None, rows: int, ids: Iterable[Any] = ()) -> None:
     """Refuse a format that cannot hold this many rows, or these ids, before work is done."""
     if path is not None and _format_of(Path(path)) == ".xlsx":
-        sheets.check_size(rows, ids)
+        from pyforecast_stack.files.sheets import check_size
+
+        check_size(rows, ids)
 
 
 def write_table(frame: Any, path: PathLike | None) -> None:
@@ -159,7 +160,9 @@ def _write(frame: pd.DataFrame, path: Path, ending: str) -> None:
         mixed = [name for name in frame if "mixed" in pd.api.types.infer_dtype(frame[name])]
         frame.astype(dict.fromkeys(mixed, "string")).to_parquet(path, index=False)
     elif ending == ".xlsx":
-        path.write_bytes(sheets.workbook_of(frame))
+        from pyforecast_stack.files.sheets import workbook_of
+
+        path.write_bytes(workbook_of(frame))
     else:
         _as_text(frame).to_csv(
             path,

@@ -16,7 +16,6 @@ from pyforecast_stack.core.calendar import Calendar
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.times import Codes
-from pyforecast_stack.tables import state
 from pyforecast_stack.tables.anchors import find_slots
 from pyforecast_stack.tables.codes import add_row_numbers
 from pyforecast_stack.tables.frames import Style
@@ -123,11 +122,15 @@ class Dataset:
 
     def to_state(self) -> dict[str, Any]:
         """Plain data for a saved model, as laid out in `state`."""
+        from pyforecast_stack.tables import state
+
         return state.write(self)
 
     @classmethod
     def from_state(cls, saved: Mapping[str, Any]) -> Dataset:
         """The inverse of `to_state`."""
+        from pyforecast_stack.tables import state
+
         return cls(**state.read(saved))
 
     def _times(self, numbers: Codes, steps: Codes, first: int = 0) -> Any:

@@ -13,7 +13,6 @@ from pyforecast_stack.core.arrays import BoolArray, IntArray
 from pyforecast_stack.core.context import Events
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.frequency import DAY, SECOND
-from pyforecast_stack.tables.countries import EASTER, RAMADAN, holidays_of
 from pyforecast_stack.tables.dataset import Dataset
 from pyforecast_stack.tables.inputs import EventRows
 from pyforecast_stack.tables.observations import Note, Observations, listed
@@ -66,6 +65,8 @@ def find_events(dataset: Dataset, trained: Events | None, notes: list[Note]) -> 
     own = dataset.inputs.events
     if dataset.inputs.country is None and own is None:
         return None
+    from pyforecast_stack.tables.countries import EASTER, RAMADAN
+
     countries = _countries(dataset, notes)
     holidays = {
         code: _holiday_spans(dataset, code, notes) for code in sorted(set(countries) - {""})
@@ -135,6 +136,8 @@ def _extent(dataset: Dataset) -> tuple[int, int, int]:
 def _holiday_spans(
     dataset: Dataset, code: str, notes: list[Note]
 ) -> dict[str, list[tuple[int, int]]]:
+    from pyforecast_stack.tables.countries import holidays_of
+
     edges = (np.array(_extent(dataset)) - [0, 0, 1]).astype("datetime64[s]")
     first, origin, last = (edges.astype("datetime64[Y]").astype(np.int64) + 1970).tolist()
     found = holidays_of(code, range(max(first - _SPARE_YEARS, 2), min(last + _SPARE_YEARS, 9998)))

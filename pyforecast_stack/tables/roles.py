@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from pyforecast_stack.core.errors import InputError, did_you_mean
-from pyforecast_stack.tables.countries import parse_country
 from pyforecast_stack.tables.inputs import ORIGINS, Inputs
 from pyforecast_stack.tables.observations import Note, Observations, listed
 
@@ -53,6 +52,8 @@ def named(
         if any(frame[label].dtype.kind == "O" for label in _labels(frame, country)):
             others = (*others, country)
         else:
+            from pyforecast_stack.tables.countries import parse_country
+
             parse_country(country)
     levels = _as_names(levels, "hierarchy")
     check_columns(frame, levels, "For `hierarchy=`, the data")

@@ -7,7 +7,6 @@ import re
 from typing import IO
 
 from pyforecast_stack.core.errors import InputError
-from pyforecast_stack.files.formats import code_pages
 from pyforecast_stack.files.formats.sources import blocks_of, head_of, scratch_file
 
 _MARKS = (
@@ -75,6 +74,8 @@ def _is_utf8(file: IO[bytes]) -> bool:
 
 def _code_page(file: IO[bytes]) -> str:
     """The likeliest code page, judged by the cells that are not plain ASCII."""
+    from pyforecast_stack.files.formats import code_pages
+
     cells: set[bytes] = set()
     for block in blocks_of(file):
         if not block.isascii():

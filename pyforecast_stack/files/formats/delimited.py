@@ -19,7 +19,6 @@ from pyforecast_stack.core import limits
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.files.formats import separators
 from pyforecast_stack.files.formats.body import table_of
-from pyforecast_stack.files.formats.bulk import read_in_bulk
 from pyforecast_stack.files.formats.collecting import Cells, cleaned
 from pyforecast_stack.files.formats.headers import Heading, find_heading
 from pyforecast_stack.files.formats.sources import scratch_file, size_of
@@ -91,6 +90,8 @@ def _read_table(file: IO[bytes], lines: list[str], options: ReadOptions) -> Tabl
 
     bulk, size = None, size_of(file)
     if size >= BULK_BYTES and separator not in (" ", separators.ALIGNED):
+        from pyforecast_stack.files.formats.bulk import read_in_bulk
+
         file.seek(sum(len(line.encode()) for line in lines[: first_line - 1]))
         bulk = read_in_bulk(file, separator, heading.labels, rows[heading.body : -1], options)
     if bulk:

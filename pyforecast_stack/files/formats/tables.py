@@ -12,9 +12,7 @@ from pyforecast_stack.core import limits
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.files.formats.decoding import as_utf8
 from pyforecast_stack.files.formats.delimited import read_delimited
-from pyforecast_stack.files.formats.nested import read_json
 from pyforecast_stack.files.formats.sources import check_unpacked, head_of, opened, size_of
-from pyforecast_stack.files.formats.tsf import read_tsf
 from pyforecast_stack.files.options import ReadOptions
 from pyforecast_stack.files.parsing.table import Lines, Table
 from pyforecast_stack.tables.frames import from_arrow
@@ -49,10 +47,14 @@ def _read_text(file: IO[bytes], options: ReadOptions) -> Table:
     if not head:
         raise InputError("The file is empty.")
     if re.search(rb"(?im)(^|\r)\s*@attribute\s", head):
+        from pyforecast_stack.files.formats.tsf import read_tsf
+
         table = read_tsf(io.TextIOWrapper(file, encoding="utf-8"))  # type: ignore[type-var]
         table.account.append("Monash .tsf")
         return table
     if re.match(rb'\{\s*"|\[\s*[\[{\d-]', head):
+        from pyforecast_stack.files.formats.nested import read_json
+
         return read_json(file)
     if re.match(rb"(?i)<(!doctype|html|\?xml|table|meta)|%PDF", head):
         raise InputError(
