@@ -52,6 +52,18 @@ def test_hundreds_beside_three_decimals_are_put_to_the_user(cells):
     assert "line 3" in refusal(valued(cells))
 
 
+def test_a_point_that_may_mark_thousands_is_reported_where_the_separator_cannot_tell():
+    cells = ["1.201", "1.204", "1.209"]
+    reading = read_text(valued(cells, "\t"))
+    assert reading.table["y"].tolist() == [1.201, 1.204, 1.209]
+    assert 'For thousands, pass `decimal=","`' in reading.notes[0]
+    assert series_of(valued(cells, "\t"), decimal=",") == {"sales": [1201, 1204, 1209]}
+    assert not read_text(valued(cells, "\t"), decimal=".").notes
+    assert not read_text(valued(cells, ",")).notes
+    assert not read_text(valued([f"{cell}E+03" for cell in cells], "\t")).notes
+    assert not read_text(valued([*cells, "1.25"], "\t")).notes
+
+
 def test_another_column_settles_the_decimal_mark():
     text = "date\ta\tb\n2024-01-01\t1.234\t0,5\n2024-01-02\t2.345\t0,7\n"
     assert series_of(text) == {"a": [1234, 2345], "b": [0.5, 0.7]}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -90,12 +91,16 @@ def _mark_by_separator(readings: list[_Readings], table: Table) -> str:
     text = text_of(reading.column.distinct[cell])
     # 987 next to 1.234 looks more like thousands than like three decimal places.
     hundreds = any(((r.point == r.comma) & (np.abs(r.point) >= 100)).any() for r in readings)
-    if not hundreds and ("," in text) == (table.separator == ";"):
-        return "," if "," in text else "."
     row = int(np.argmax(reading.column.coded[0] == cell))
+    where = f"{text!r} in column {reading.column.name!r} ({table.lines([row])})"
+    if not hundreds and ("," in text) == (table.separator == ";"):
+        if table.separator not in (";", None) and not re.search(r"\d[eE][-+]?\d", text):
+            # Unlike a comma or a semicolon, this separator is used with either mark.
+            message = f'Took the point of {where} as decimal. For thousands, pass `decimal=","`.'
+            table.notes.append((None, "assumed", message))
+        return "," if "," in text else "."
     raise InputError(
-        f"{text!r} in column {reading.column.name!r} ({table.lines([row])}) can be "
-        f"{reading.point[cell]:g} or {reading.comma[cell]:g}. "
+        f"{where} can be {reading.point[cell]:g} or {reading.comma[cell]:g}. "
         'Pass `decimal="."` for the first, or `decimal=","` for the second.'
     )
 
