@@ -213,6 +213,17 @@ def test_code_pages_are_told_apart_by_a_few_names(encoding, names):
     )
 
 
+def test_a_close_call_between_code_pages_is_reported():
+    def notes(name, **options):
+        rows = [["date", "id", "y"], *([day, name, 1] for day in DAYS)]
+        return read_text(csv_of(rows).encode("gbk"), **options).notes
+
+    (note,) = notes("豪悲癌谨豪悲")
+    assert "'豪悲癌谨豪悲' in gb18030" in note
+    assert "Pass `encoding=`" in note
+    assert notes("豪悲癌谨豪悲", encoding="gbk") == notes("北京") == []
+
+
 @pytest.mark.parametrize(
     "wrap",
     [

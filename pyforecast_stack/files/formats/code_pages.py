@@ -61,10 +61,12 @@ _SYMBOLS = "€£¥©®°§µ²ºª×·–—‘’“”„…«»\xa0№（）
 _ASCII, _ACCENTED, _SYMBOL, _FREQUENT, _COMMON, _RARE, _ODD = 3.0, 4.0, 6.0, 5.5, 8.8, 14.0, 12.0
 # More than a symbol costs, so that a lone © or ° is not taken for a letter.
 _ANOTHER_SCRIPT = 7.0
+# A text that costs less than this more than the best is over a twentieth as likely.
+_CLOSE = 3.0
 
 
-def likeliest(sample: bytes) -> str:
-    """The code page of some cells, one on each line."""
+def likeliest(sample: bytes) -> tuple[str, list[str]]:
+    """The code page of some cells, one on each line, and a note if others are nearly as likely."""
     costs: dict[str, Callable[[str], float]] = {
         **{name: partial(_latin_cost, letters=letters) for name, letters in _LATIN.items()},
         **{name: partial(_alphabet_cost, letters=letters) for name, letters in _ALPHABETS.items()},
@@ -80,7 +82,19 @@ def likeliest(sample: bytes) -> str:
         # Some code pages take an ASCII letter as the second byte of a character.
         return prior + costs[name](text) + _ASCII * sum(char.isascii() for char in text)
 
-    return min(costs, key=cost)
+    found = {name: cost(name) for name in costs}
+    best, *others = sorted(found, key=found.__getitem__)
+    rivals = [name for name in others if found[name] < found[best] + _CLOSE]
+    rivals = [name for name in rivals if sample.decode(name) != sample.decode(best)]
+    # Latin code pages share most letters, so a wrong one still leaves a name legible.
+    if best in _LATIN or not rivals:
+        return best, []
+    cell = sample.partition(b"\n")[0]
+    readings = " or ".join(f"{cell.decode(name)[:30]!r} in {name}" for name in rivals)
+    return best, [
+        f"Took the text as {best}, but {cell.decode(best)[:30]!r} could also be {readings}. "
+        "Pass `encoding=` to settle it."
+    ]
 
 
 def _latin_cost(text: str, letters: str) -> float:

@@ -21,17 +21,16 @@ _CACHED_BYTES = 2**16
 _STRAY = re.compile("[\udc80-\udcff]")
 
 
-def as_utf8(file: IO[bytes], encoding: str | None) -> tuple[IO[bytes], str, bool]:
-    """The file in UTF-8 without a byte-order mark, its encoding, and whether that is a guess."""
+def as_utf8(file: IO[bytes], encoding: str | None) -> tuple[IO[bytes], str, list[str] | None]:
+    """The file in UTF-8 without a byte-order mark, its encoding, and any doubts if guessed."""
     head = head_of(file, 4096)
     marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(head)
     if encoding is None and len(re.findall(rb"[\0-\x08]", head)) > 1 + len(head) / 50:
         raise InputError("This is not text, nor a workbook or a Parquet file. Save it as CSV.")
     if encoding is None and _is_utf8(file):
-        return file, "utf-8", False
-    guessed = encoding is None
-    encoding = encoding or _code_page(file)
+        return file, "utf-8", None
+    encoding, doubts = (encoding, None) if encoding else _code_page(file)
     # A UTF-8 file that was edited in a Western code page has a few stray bytes of that.
     mixed = encoding == "utf-8-sig"
     decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if mixed else "strict")
@@ -45,7 +44,7 @@ def as_utf8(file: IO[bytes], encoding: str | None) -> tuple[IO[bytes], str, bool
         copy.close()
         raise InputError(f"The text is not valid {encoding}. Pass the right `encoding=`.") from None
     copy.seek(0)
-    return copy, encoding.removesuffix("-sig"), guessed
+    return copy, encoding.removesuffix("-sig"), doubts
 
 
 def _western(stray: re.Match[str]) -> str:
@@ -72,8 +71,8 @@ def _is_utf8(file: IO[bytes]) -> bool:
     return True
 
 
-def _code_page(file: IO[bytes]) -> str:
-    """The likeliest code page, judged by the cells that are not plain ASCII."""
+def _code_page(file: IO[bytes]) -> tuple[str, list[str]]:
+    """The likeliest code page, judged by the cells that are not plain ASCII, and any doubts."""
     from pyforecast_stack.files.formats import code_pages
 
     cells: set[bytes] = set()
@@ -88,5 +87,5 @@ def _code_page(file: IO[bytes]) -> str:
     if 3 * len(_STRAY.findall(as_utf8)) <= 2 * sum(not char.isascii() for char in as_utf8) and any(
         not _STRAY.search(cell) for cell in as_utf8.splitlines()
     ):
-        return "utf-8-sig"
+        return "utf-8-sig", []
     return code_pages.likeliest(b"\n".join(sorted(cells, key=lambda cell: (len(cell), cell))[:300]))

@@ -34,10 +34,11 @@ def read_tables(source: Any, options: ReadOptions) -> dict[str, Table]:
             from pyforecast_stack.files.formats.rfiles import read_r
 
             return read_r(file, options)
-        text, encoding, guessed = as_utf8(file, options.encoding)
+        text, encoding, doubts = as_utf8(file, options.encoding)
         with text:
             table = _read_text(text, options)
-        table.account.insert(0, encoding + " (assumed)" * guessed)
+        table.account.insert(0, encoding + " (assumed)" * (doubts is not None))
+        table.notes.extend((None, "assumed", doubt) for doubt in doubts or ())
         table.pins.setdefault("encoding", encoding)
         return {"": table}
 
