@@ -112,6 +112,43 @@ def test_json_without_a_table_is_refused():
     assert series_of("[5, 6, null, 7]") == {"value": [5, 6, None, 7]}
 
 
+RECORDS = [json.dumps({"shop": name, "date": day, "sales": value}) for name, day, value in ROWS]
+LISTED = "[\n" + ",\n".join(RECORDS) + "\n]"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("// exported today\n" + LISTED, "Line 1 has a comment"),
+        ("\n/* two\nlines */ " + LISTED, "Line 2 has a comment"),
+        ("# exported today\n" + "\n".join(RECORDS), "Line 1 has a comment"),
+        ('{ // units\n"data": ' + LISTED + "}", "Line 1 has a comment"),
+        ("[ // units\n5, 6, 7]", "Line 1 has a comment"),
+        (LISTED.replace("12},", "12}, // checked"), "Line 3 has a comment"),
+        (LISTED + "\n// end", "Line 9 has a comment"),
+        ("\n".join([*RECORDS[:4], "// later", *RECORDS[4:]]), "Line 5 has a comment"),
+        (f"```json\n{LISTED}\n```", "Line 1 has a Markdown fence"),
+        (LISTED.replace("23}", "23},"), "Line 7 has a comma before a closing bracket"),
+    ],
+)
+def test_what_json_does_not_allow_is_named_with_its_line_and_remedy(text, cause):
+    assert refusal(text).startswith(f"the stream: {cause}, which JSON does not allow. Remove it")
+
+
+def test_the_marks_of_comments_are_harmless_in_json_strings_and_in_a_csv():
+    assert list(series_of(LISTED.replace("nord", "a//b /* #"))) == ["a//b /* #", "sud"]
+    rows = csv_of(pairs([5, 6, 7]))
+    assert series_of("# exported today\n[date],[sales]\n" + rows) == {"[sales]": [5, 6, 7]}
+    assert series_of("[# sold],date\n5,2024-01-01\n6,2024-01-02\n") == {"[# sold]": [5, 6]}
+
+
+def test_split_accents_in_json_are_composed():
+    text = LISTED.replace("sud", "su\\u0308d", 1).replace("sud", "süd")
+    assert series_of(text) == {"nord": BOTH["nord"], "süd": BOTH["sud"]}
+    wide = json.dumps({"date": DAYS, "nord": BOTH["nord"], "su\u0308d": BOTH["sud"]})
+    assert list(series_of(wide)) == ["nord", "süd"]
+
+
 R_OBJECTS = """
 setwd(commandArgs(TRUE)[1])
 sales <- ts(cbind(nord = 11:13, sud = 21:23), start = c(2023, 4), frequency = 4)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import re
+import unicodedata
 from typing import IO, Any
 
 import numpy as np
@@ -21,19 +23,19 @@ Row = dict[str, Any]
 _NESTED = (list, dict)
 _NAMES = frozenset({"name", "title", "label"})
 _LEADING = 20
+# What other dialects allow, and what to call it.
+_NOT_JSON = {
+    r"//|/\*|#": "a comment",
+    r"```": "a Markdown fence",
+    r",\s*[\]}]": "a comma before a closing bracket",
+}
 
 
 def read_json(file: IO[bytes]) -> Table:
     """The largest table in a JSON document, or in one with a record on each line."""
     text = file.read()
     try:
-        try:
-            data = json.loads(text)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
-                raise
-            data = [json.loads(line) for line in text.splitlines() if line.strip()]
-        rows = _Walk(len(text)).rows(data, "value", ()) or []
+        rows = _Walk(len(text)).rows(_parsed(text), "value", ()) or []
         columns = len({name for row in rows for name in row})
     except InputError:
         raise
@@ -45,13 +47,51 @@ def read_json(file: IO[bytes]) -> Table:
     frame = pd.DataFrame(rows, dtype=object)
     if {"x", "y"} <= set(frame.columns) and "time" not in frame:
         frame = frame.rename(columns={"x": "time"})  # As charting libraries name it.
-    table = Table.from_frame(frame.apply(_typed), Lines("record", 1))
+    table = Table.from_frame(frame.apply(_typed).rename(columns=_plain), Lines("record", 1))
     table.account.append("JSON")
     return table
 
 
+def _parsed(text: bytes) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        _refuse_extensions(error, 1)
+        if error.msg != "Extra data":
+            raise
+    records = []
+    for number, line in enumerate(text.splitlines(), 1):
+        try:
+            records += [json.loads(line)] if line.strip() else []
+        except json.JSONDecodeError as error:
+            _refuse_extensions(error, number)
+            raise
+    return records
+
+
+def _refuse_extensions(error: json.JSONDecodeError, first_line: int) -> None:
+    """Name what the parser stopped at, if it is something that only other dialects allow."""
+    # Python stops at a last comma from 3.13, and before that at the bracket after it.
+    comma = re.search(r",\s*\Z", error.doc[max(error.pos - 1000, 0) : error.pos])
+    for place in (error.pos, error.pos - len(comma[0]) if comma else error.pos):
+        for pattern, name in _NOT_JSON.items():
+            if re.match(pattern, error.doc[place:]):
+                line = first_line + error.doc.count("\n", 0, place)
+                raise InputError(
+                    f"Line {line} has {name}, which JSON does not allow. "
+                    "Remove it and any others, or save the table as CSV."
+                ) from None
+
+
+def _plain(cell: Any) -> Any:
+    """Text with its accents composed, as in a CSV, and integers too long for NumPy as text."""
+    if type(cell) is str:
+        return unicodedata.normalize("NFC", cell)
+    return str(cell) if type(cell) is int and abs(cell) >= 2**63 else cell
+
+
 def _typed(column: pd.Series) -> pd.Series:
-    cells = column.map(lambda cell: str(cell) if type(cell) is int and abs(cell) >= 2**63 else cell)
+    cells = column.map(_plain)
     return pd.Series(cells.tolist(), index=column.index)
 
 

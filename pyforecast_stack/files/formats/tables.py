@@ -18,6 +18,9 @@ from pyforecast_stack.files.parsing.table import Lines, Table
 from pyforecast_stack.tables.frames import from_arrow
 
 _R_DATA = re.compile(rb"RD[XAB][23]\r?\n|X\n\0{3}[\x02\x03]|A\r?\n[23](\r?\n\d{6}){2}")
+# Blanks, comments and Markdown's fences. JSON with them is still known as such, to be refused.
+_GAP = rb"(?:\s|(?://|(?<![\[{])#|```)[^\r\n]*+|/\*(?s:.*?)\*/)*+"
+_JSON = re.compile(rb'\[\s*[\d-]|%b(?:\{%b"|\[%b(?:[\[{]|-?[\d.]+\s*,))' % (_GAP, _GAP, _GAP))
 
 
 def read_tables(source: Any, options: ReadOptions) -> dict[str, Table]:
@@ -53,7 +56,7 @@ def _read_text(file: IO[bytes], options: ReadOptions) -> Table:
         table = read_tsf(io.TextIOWrapper(file, encoding="utf-8"))  # type: ignore[type-var]
         table.account.append("Monash .tsf")
         return table
-    if re.match(rb'\{\s*"|\[\s*[\[{\d-]', head):
+    if _JSON.match(head):
         from pyforecast_stack.files.formats.nested import read_json
 
         return read_json(file)
