@@ -12,14 +12,15 @@ from pyforecast_stack.core import limits
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.files.formats.decoding import as_utf8
 from pyforecast_stack.files.formats.delimited import read_delimited
-from pyforecast_stack.files.formats.nested import read_json
 from pyforecast_stack.files.formats.sources import check_unpacked, head_of, opened, size_of
-from pyforecast_stack.files.formats.tsf import read_tsf
 from pyforecast_stack.files.options import ReadOptions
 from pyforecast_stack.files.parsing.table import Lines, Table
 from pyforecast_stack.tables.frames import from_arrow
 
 _R_DATA = re.compile(rb"RD[XAB][23]\r?\n|X\n\0{3}[\x02\x03]|A\r?\n[23](\r?\n\d{6}){2}")
+# Blanks, comments and Markdown's fences. JSON with them is still known as such, to be refused.
+_GAP = rb"(?:\s|(?://|(?<![\[{])#|```)[^\r\n]*+|/\*(?s:.*?)\*/)*+"
+_JSON = re.compile(rb'\[\s*[\d-]|%b(?:\{%b"|\[%b(?:[\[{]|-?[\d.]+\s*,))' % (_GAP, _GAP, _GAP))
 
 
 def read_tables(source: Any, options: ReadOptions) -> dict[str, Table]:
@@ -36,10 +37,11 @@ def read_tables(source: Any, options: ReadOptions) -> dict[str, Table]:
             from pyforecast_stack.files.formats.rfiles import read_r
 
             return read_r(file, options)
-        text, encoding, guessed = as_utf8(file, options.encoding)
+        text, encoding, doubts = as_utf8(file, options.encoding)
         with text:
             table = _read_text(text, options)
-        table.account.insert(0, encoding + " (assumed)" * guessed)
+        table.account.insert(0, encoding + " (assumed)" * (doubts is not None))
+        table.notes.extend((None, "assumed", doubt) for doubt in doubts or ())
         table.pins.setdefault("encoding", encoding)
         return {"": table}
 
@@ -49,10 +51,14 @@ def _read_text(file: IO[bytes], options: ReadOptions) -> Table:
     if not head:
         raise InputError("The file is empty.")
     if re.search(rb"(?im)(^|\r)\s*@attribute\s", head):
+        from pyforecast_stack.files.formats.tsf import read_tsf
+
         table = read_tsf(io.TextIOWrapper(file, encoding="utf-8"))  # type: ignore[type-var]
         table.account.append("Monash .tsf")
         return table
-    if re.match(rb'\{\s*"|\[\s*[\[{\d-]', head):
+    if _JSON.match(head):
+        from pyforecast_stack.files.formats.nested import read_json
+
         return read_json(file)
     if re.match(rb"(?i)<(!doctype|html|\?xml|table|meta)|%PDF", head):
         raise InputError(
