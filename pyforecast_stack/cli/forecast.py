@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -20,10 +21,28 @@ Horizon = typer.Option("--horizon", "-h", metavar="STEPS", help="How far to fore
 _READ = ("hierarchy", "country", "bounds", "origin", "events")
 #: Those that a saved model has settled.
 _SETTLED = ("hierarchy", "reconcile", "country", "origin", "outliers")
+_SMALL_FILE_BYTES = 1_000_000
+_R_AT_ONCE = frozenset(
+    ["auto", "weekly", "arima", "dhr", "drift", "ets", "naive", "snaive", "stlm", "tbats", "theta"]
+)
 
 
 def _further(text: str, *flags: str, **settings: Any) -> Any:
     return typer.Option(*flags, help=text, rich_help_panel="Further tables", **settings)
+
+
+def _fits_here(running: dict[str, Any]) -> bool:
+    local = running.get("executor", "local") == "local"
+    return local and running.get("compiled", True) and not running.get("cache")
+
+
+def _start_r_for(models: list[str], file: Any) -> None:
+    """On a small file, loading R takes longer than all else, so it begins before the imports."""
+    small = os.path.isfile(file) and os.path.getsize(file) < _SMALL_FILE_BYTES
+    if small and _R_AT_ONCE.intersection(models):
+        from pyforecast_stack.execution.pool import start_r_early
+
+        start_r_early(*(("thetaf", "ets", "auto.arima") if "auto" in models else ()))
 
 
 @with_read_options
@@ -67,6 +86,8 @@ def forecast(
     diagnostics: options.Diagnostics = None,
 ) -> None:
     """Forecast every series of a file. The model is auto unless one is named."""
+    if load is None and _fits_here(running):
+        _start_r_for(model or ["auto"], file)
     from pyforecast_stack.api import calls
     from pyforecast_stack.api import totals as sums
     from pyforecast_stack.api.fitted import Fitted

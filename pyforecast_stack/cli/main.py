@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import sys
@@ -14,6 +15,7 @@ import typer
 
 from pyforecast_stack.cli.reading import respell
 from pyforecast_stack.core.errors import ForecastError, InputError
+from pyforecast_stack.execution.worker import YOUNG_OBJECTS
 from pyforecast_stack.version import __version__
 
 # Command: (its module, and its function or group there)
@@ -66,6 +68,7 @@ def main() -> None:
     """Exit with 0, with 2 for a wrong call or input, or with 1."""
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {respell(str(message))}\n"
     _show_any_text()
+    gc.set_threshold(YOUNG_OBJECTS)
     # A call that names its command need not import the others.
     app = _app_with(_COMMANDS.keys() & sys.argv[1:2] or _COMMANDS)
     try:
@@ -76,6 +79,7 @@ def main() -> None:
         typer.echo(f"Error: {respell(str(error)) or 'out of memory'}", err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
+        gc.freeze()  # Spares the last collection, of all that was imported.
         try:
             sys.stdout.flush()
         except OSError:

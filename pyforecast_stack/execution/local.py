@@ -37,6 +37,8 @@ from pyforecast_stack.execution.worker import untimed
 FALLBACK_KINDS = ("fallback", "timeout", "crash")
 # A fit that is made again keeps its earlier levels too, unless they have piled up beyond this.
 _MOST_LEVELS = 50
+# So few tasks, and so few fits among them, usually end before a second R has started.
+_BRIEF_TASKS, _BRIEF_FITS = 100, 6
 _warmed: set[tuple[type, tuple[str, ...], bool]] = set()
 
 
@@ -163,7 +165,11 @@ class _Batch:
         keys = sorted(tasks, key=lambda key: -len(tasks[key].series.values))
         label = ", ".join(dict.fromkeys(task.model.label for task in tasks.values()))
         ordered = [tasks[key] for key in keys]
-        for number, result in run.each(_fit, ordered, label[:50], timeout=run.fit_timeout):
+        fitted = [one for one in ordered if one.series.parameters is None]
+        brief = len(ordered) <= _BRIEF_TASKS and len(fitted) <= _BRIEF_FITS
+        brief &= all(one.model.r_packages for one in ordered)
+        done = run.each(_fit, ordered, label[:50], timeout=run.fit_timeout, brief=brief)
+        for number, result in done:
             key = keys[number]
             fit = result if isinstance(result, Failure) else Fit(tasks[key].levels, result)
             _keep(key, fit, run, any(place.output.job.request.fitted for place in waiting[key]))

@@ -25,11 +25,12 @@ from typing import Any
 
 import cloudpickle
 
+from pyforecast_stack.core.notices import tell_of_compiling
 from pyforecast_stack.execution.failure import Failure
 from pyforecast_stack.execution.worker import receive, send
 
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
-_START = "import sys; from pyforecast_stack.execution.worker import serve; serve(sys.argv[1])"
+_START = "import sys; from pyforecast_stack.execution.worker import serve; serve(*sys.argv[1:])"
 # After a task this short, the worker gets its next one ahead of time, to hide the round trip.
 _SHORT_TASK_SECONDS = 0.05
 _POLL_SECONDS = 0.1
@@ -44,13 +45,15 @@ class ProcessPool:
     """Runs tasks in up to `n_jobs` workers, which stay warm for the next call from any thread."""
 
     n_jobs: int
+    #: For this long, it makes do with the workers that are running, or with one.
+    patience: float = 0.0
 
     def map(
         self, function: Callable[[Any], Any], tasks: Iterable[Any], timeout: float | None
     ) -> Generator[tuple[int, Any]]:
         """Yield each task's index with its result or `Failure`, as they finish."""
         payloads = (cloudpickle.dumps((function, task)) for task in tasks)
-        batch = _Batch(enumerate(payloads), self.n_jobs, timeout)
+        batch = _Batch(enumerate(payloads), self.n_jobs, timeout, self.patience)
         try:
             while batch.dispatch():
                 finished = batch.collect()
@@ -64,6 +67,12 @@ class ProcessPool:
             batch.release()
 
 
+def start_r_early(*functions: str) -> None:
+    """Have a worker load R, and the kernels of `functions`, while this process imports."""
+    if not _living:
+        _idle.append(_Worker("forecast", *functions))
+
+
 def stop_idle_workers() -> None:
     with suppress(IndexError):
         while True:
@@ -73,8 +82,10 @@ def stop_idle_workers() -> None:
 class _Batch:
     """The workers of one call, and the tasks that they hold."""
 
-    def __init__(self, tasks: Iterator[_Task], size: int, timeout: float | None) -> None:
-        self.tasks, self.size, self.timeout = tasks, size, timeout
+    def __init__(
+        self, tasks: Iterator[_Task], size: int, timeout: float | None, patience: float
+    ) -> None:
+        self.tasks, self.size, self.timeout, self.patience = tasks, size, timeout, patience
         self.returned: deque[_Task] = deque()
         self.workers: list[_Worker] = []
         self.events: queue.SimpleQueue[tuple[_Worker, str, Any]] = queue.SimpleQueue()
@@ -83,7 +94,7 @@ class _Batch:
         """Give work to every worker with room for it. False once nothing is left to wait for."""
         while True:
             ready = [worker for worker in self.workers if worker.has_room]
-            if not ready and len(self.workers) == self.size:
+            if not ready and (len(self.workers) == self.size or self._makes_do()):
                 return True
             task = self.returned.popleft() if self.returned else next(self.tasks, None)
             if task is None:
@@ -121,6 +132,11 @@ class _Batch:
                 worker.short_tasks = False
                 _idle.append(worker)
 
+    def _makes_do(self) -> bool:
+        """Whether the work has so far taken too little time to start a process for it."""
+        running = sum(worker.elapsed for worker in self.workers if worker.held)
+        return bool(self.workers) and not _idle and running < self.patience
+
     def _handle(self, worker: _Worker, kind: str, value: Any) -> list[tuple[int, Any]]:
         if worker not in self.workers:
             return []
@@ -128,6 +144,7 @@ class _Batch:
             return self._lose(worker, Failure("crash", f"its worker died ({value})"))
         if kind == "done":
             worker.short_tasks = worker.elapsed < _SHORT_TASK_SECONDS
+            self.patience -= worker.elapsed
         worker.since = None if kind == "pause" else time.monotonic()
         return [(worker.held.popleft()[0], value)] if kind == "done" else []
 
@@ -142,7 +159,7 @@ class _Batch:
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, *preload: str) -> None:
         self.held: deque[_Task] = deque()
         self.events: queue.SimpleQueue[tuple[_Worker, str, Any]] = queue.SimpleQueue()
         self.short_tasks = self.used = False
@@ -152,7 +169,7 @@ class _Worker:
         # A killed R cannot remove its temporary files, so they go in a folder that we remove.
         self.scratch = tempfile.mkdtemp(prefix="pyforecast-stack-")
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START, self.scratch],
+            [sys.executable, "-P", "-c", _START, self.scratch, *preload],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={
@@ -206,7 +223,10 @@ class _Worker:
                     kind, value = pickle.loads(payload)
                 except Exception as error:
                     kind, value = "done", Failure.of(error)
-                self.events.put((self, kind, value))
+                if kind == "compiling":
+                    tell_of_compiling()
+                else:
+                    self.events.put((self, kind, value))
         status = self.process.wait()
         cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
         self.events.put((self, "exit", cause))

@@ -64,12 +64,7 @@ def _report_on_stderr(ray: Any) -> None:
 
 
 def _start(ray: Any, cores: int) -> None:
-    with _on_loopback(), ExitStack() as changes:
-        # Even with the dashboard and usage statistics off, Ray starts an API server that asks
-        # the metadata services of three clouds where it runs. No option stops that. Nor does a
-        # single machine need the autoscaler's monitor, which opens a metrics port, or that of logs.
-        for process in ("api_server", "monitor", "log_monitor"):
-            _change(changes, f"ray._private.node.Node.start_{process}", lambda *_, **__: None)
+    with kept_local():
         ray.init(
             address="local",
             num_cpus=cores,
@@ -80,6 +75,18 @@ def _start(ray: Any, cores: int) -> None:
             _skip_env_hook=True,
             **_QUIET,
         )
+
+
+@contextmanager
+def kept_local() -> Iterator[None]:
+    """Nodes that start within it stay on loopback."""
+    with _on_loopback(), ExitStack() as changes:
+        # Even with the dashboard and usage statistics off, Ray starts an API server that asks
+        # the metadata services of three clouds where it runs. No option stops that. Nor does a
+        # single machine need the autoscaler's monitor, which opens a metrics port, or that of logs.
+        for process in ("api_server", "monitor", "log_monitor"):
+            _change(changes, f"ray._private.node.Node.start_{process}", lambda *_, **__: None)
+        yield
 
 
 def _join(ray: Any, address: str) -> None:

@@ -9,7 +9,7 @@ import time
 from collections import ChainMap
 from collections.abc import Callable, Iterator, MutableMapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -23,10 +23,14 @@ from pyforecast_stack.execution.cache import Cache
 from pyforecast_stack.execution.estimates import Estimates
 from pyforecast_stack.execution.executors import Executor, choose_executor, count_jobs
 from pyforecast_stack.execution.failure import Failure
+from pyforecast_stack.execution.pool import ProcessPool
 from pyforecast_stack.execution.progress import progress_bar
 from pyforecast_stack.execution.worker import untimed
 from pyforecast_stack.rbridge import session
 from pyforecast_stack.version import CACHE_EPOCH
+
+# About how long a worker takes to start R.
+_START_SECONDS = 1.5
 
 
 class Note(NamedTuple):
@@ -122,15 +126,20 @@ class Run:
         label: str,
         *,
         timeout: float | None = None,
+        brief: bool = False,
     ) -> Iterator[tuple[int, Any]]:
         """Run `function` on each task in the workers, starting them in the order given.
 
         Yields each task's index with its result or `Failure`, as it ends. A missing dependency
-        would fail every task alike, so it raises SetupError.
+        would fail every task alike, so it raises SetupError. Work that is likely to be `brief`
+        starts a further worker only once it has lasted as long as that takes.
         """
+        executor = self._executor
+        if brief and isinstance(executor, ProcessPool):
+            executor = replace(executor, patience=_START_SECONDS)
         with (
             progress_bar(label, len(tasks), self.progress) as advance,
-            closing(self._executor.map(function, tasks, timeout)) as results,
+            closing(executor.map(function, tasks, timeout)) as results,
         ):
             for index, result in results:
                 if isinstance(result, Failure) and result.kind == "setup":

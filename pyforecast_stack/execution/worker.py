@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import pickle
@@ -12,11 +13,14 @@ import struct
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import IO, Any
 
+from pyforecast_stack.core import notices
 from pyforecast_stack.execution.failure import Failure
 
+#: Between collections. At Python's default, they take a sixth of the time that imports do.
+YOUNG_OBJECTS = 50_000
 _SIZE = struct.Struct("<Q")
 _replies: IO[bytes] | None = None
 
@@ -49,7 +53,8 @@ def untimed() -> Iterator[None]:
         _reply("resume", None)
 
 
-def serve(scratch: str) -> None:
+def serve(scratch: str, *preload: str) -> None:
+    """`preload` is an R package to load first, and then the functions whose kernels to link."""
     global _replies
     # Whatever tasks print or read must not touch the two pipes.
     requests, _replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
@@ -57,6 +62,15 @@ def serve(scratch: str) -> None:
     os.dup2(2, 1)
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox, scratch), daemon=True).start()
+    notices.relays.append(lambda: _reply("compiling", None))
+    gc.set_threshold(YOUNG_OBJECTS)
+    if preload:
+        with suppress(Exception):  # The first task that needs R says what is wrong.
+            from pyforecast_stack.rbridge import compiled, session
+
+            session.require(preload[0])
+            for function in preload[1:]:
+                compiled.install(function)
     for number, payload in enumerate(iter(inbox.get, None)):
         try:
             _reply("done", _run(payload, first=number == 0))

@@ -1,4 +1,4 @@
-"""How the feature kernels are compiled, and the few sums that they all share.
+"""How the kernels are compiled, and the few sums that they all share.
 
 Kernels are plain loops, because numba takes several times longer to compile array expressions.
 """
@@ -10,10 +10,19 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
 
 from pyforecast_stack.core.arrays import FloatArray
+from pyforecast_stack.core.notices import tell_of_compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Teller(event.Listener):
+    def on_start(self, event: Any) -> None:
+        tell_of_compiling()
+
+    def on_end(self, event: Any) -> None: ...
 
 
 def kernel(arguments: str, *, reorder: bool = False) -> Callable[[Function], Function]:
@@ -29,11 +38,12 @@ def kernel(arguments: str, *, reorder: bool = False) -> Callable[[Function], Fun
     }
 
     def compile_function(function: Function) -> Function:
-        try:
-            return numba.njit(signature, cache=True, **options)(function)
-        except (RuntimeError, OSError):
-            # Neither the package's folder nor the user's cache can be written.
-            return numba.njit(signature, **options)(function)
+        with event.install_listener("numba:compile", _Teller()):
+            try:
+                return numba.njit(signature, cache=True, **options)(function)
+            except (RuntimeError, OSError):
+                # Neither the package's folder nor the user's cache can be written.
+                return numba.njit(signature, **options)(function)
 
     return compile_function
 

@@ -28,9 +28,11 @@ from pyforecast_stack.stacking.stack import Stack
 _HELD_OUT, _OVERLAP = 0.25, 4
 _MOST_WINDOWS, _ROWS, _VALUES = 60, 2000, 3_000_000
 # Applying a local model's parameters costs this share of a fit.
-_APPLYING = 0.15
+_APPLYING = 0.25
 # More series than this would hardly change what is learned.
 _SAMPLE = 30_000
+# Under a time limit, there is one window unless this many times the limit would be ample.
+_SHORT_OF_TIME = 4
 _told_of_r = count()
 
 
@@ -74,15 +76,20 @@ class Auto(Model):
         pool, (n_windows, step) = self._installed(pick_pool(seen, h), panel, run), _windows(seen, h)
         unadjusted = (UNADJUSTED,)
         fits = 2 + _APPLYING * (n_windows - 1)
+        like = Pool((), prepares, discounts, unadjusted, _SAMPLE, light=True)
         if limit is None or has_room(pool, panel, fits, limit, run):
-            kept, like = pool, Pool((), prepares, discounts, unadjusted, _SAMPLE, light=True)
-            for window in validation_windows(panel, h, 1, step, skip=n_windows - 1, most=_SAMPLE):
-                kept = earning_weight(pool, panel, fits, window, like, run)
-            reason = "on a sample, it added too little for its cost"
+            kept = pool
+            if costly_members(pool, panel, fits):
+                windows = validation_windows(panel, h, n_windows, step, most=_SAMPLE)
+                kept = earning_weight(pool, panel, fits, windows, like, run)
+            reason = "it would add too little for its cost"
         else:
-            # A member is worth more than a further window.
-            n_windows, costly = 1, costly_members(pool, panel, 2)
-            kept = within_time([one for one in pool if one not in costly], panel, h, limit, run)
+            if not has_room(pool, panel, fits, _SHORT_OF_TIME * limit, run):
+                n_windows = 1  # A member is worth more than a further window.
+            costly = costly_members(pool, panel, 2)
+            windows = validation_windows(panel, h, n_windows, step, most=_SAMPLE)
+            cheap = [one for one in pool if one not in costly] or pool
+            kept = within_time(cheap, panel, windows, like, limit, run)
             reason = "it would not fit in the time limit"
         members = {entry.model.label: entry.model for entry in kept}
         for label in (entry.model.label for entry in pool):

@@ -89,7 +89,7 @@ def _ordinary_members(
     prior = 2.5 if len(panel) < _FEW_SERIES else 4.0 if _has_few_shocks(panel) else 3.0
     structural = [_structural(panel, 1.0 if sub_daily else prior)]
     if panel.regressors is not None and not sub_daily:
-        structural.append(Entry(Structural(alias=UNADJUSTED), 1.0, 6e-4, 7e-6, 1.0))
+        structural.append(Entry(Structural(alias=UNADJUSTED), 1.0, 3e-4, 2e-6, 0.2))
     return [*local, *structural, *for_counts, *learners]
 
 
@@ -124,8 +124,8 @@ def _has_few_shocks(panel: Panel) -> bool:
 def _structural(panel: Panel, prior: float) -> Entry:
     if 24 < panel.periods[-1] < 60 and len(panel) <= 2000:
         # A long season has more shapes to tell apart.
-        return Entry(Structural(1024), prior, 3e-3, 1.5e-5, 3.0)
-    return Entry(Structural(), prior, 6e-4, 7e-6, 1.0)
+        return Entry(Structural(1024), prior, 1e-3, 5e-6, 0.5)
+    return Entry(Structural(), prior, 3e-4, 2e-6, 0.2)
 
 
 def _r_members(panel: Panel) -> list[Entry]:
@@ -167,13 +167,16 @@ def _learners(panel: Panel, h: int, sub_daily: bool) -> list[Entry]:
     plenty = float(np.clip(np.log10(horizons / _GLOBAL_HORIZONS) / 2, 0, 1))
     # Trees learn the shocks of a few shared dates by heart, and a network does so less.
     trees, network = (0.6, 1.2) if _has_few_shocks(panel) else (1 + plenty, 1 + 2 * plenty)
-    members = [Entry(LightGBM(), 4.0 if sub_daily else trees, 2e-5 * h, 0, 12.0)]
+    # On validation windows, more rows and trees than these gained nothing.
+    large = plenty == 1 or sub_daily
+    boosted = LightGBM(150, 63, 0.13, 150_000) if large else LightGBM(100, 31, 0.15, 60_000)
+    members = [Entry(boosted, 4.0 if sub_daily else trees, 1e-5 * h, 0, 5.0 if large else 1.5)]
     if h <= _LONGEST_MLP_HORIZON:
         seeds = 4 if plenty == 1 else 2
-        training = seeds * (5 + (10 + h / 2) * plenty)
+        training = seeds * (0.5 + (8 + h / 2) * plenty)
         members.append(Entry(MLP(n_seeds=seeds), network, 1e-4, 0, training))
     if h <= _LONGEST_LESST_HORIZON and len(panel) >= _FEWEST_LESST_SERIES:
-        members.append(Entry(LESST(), 1.0, 4e-4, 1e-5, 30.0))
+        members.append(Entry(LESST(), 1.0, 2e-4, 2e-6, 0.5 + 5 * plenty))
     return members
 
 

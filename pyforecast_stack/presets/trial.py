@@ -8,20 +8,20 @@ import numpy as np
 
 from pyforecast_stack.core.model import LocalModel, Request
 from pyforecast_stack.core.panel import Panel
-from pyforecast_stack.core.windows import Window, before_origins, sample_series
+from pyforecast_stack.core.windows import Window, before_origins, sample_indices, sample_series
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.presets.pool import Entry, combiner_for
 from pyforecast_stack.stacking.candidates import gather, join_windows
 from pyforecast_stack.stacking.combiner import Validation
 from pyforecast_stack.stacking.members import Pool
 
-# CPU seconds: a member that costs more in all is tried first, and the trial may cost this much.
-_COSTLY_SECONDS = 4.0
-_TRIAL_SECONDS = 1.0
+# CPU seconds: a member that costs more in all is tried first, on as many series as take the second
+# of these. It is not even tried if the fewest series would take the third.
+_COSTLY_SECONDS, _TRIAL_SECONDS, _MOST_TRIAL_SECONDS = 3.0, 0.5, 2.0
 _TRIAL_SERIES = (24, 200)
 _TRIED_SHARES = np.array([0.1, 0.25, 0.5])
 # The share of the loss that a member must save, and as much again for each tenfold of its cost.
-_LEAST_GAIN = 0.002
+_LEAST_GAIN = 0.003
 
 
 def costly_members(pool: list[Entry], panel: Panel, fits: float) -> list[Entry]:
@@ -33,24 +33,37 @@ def costly_members(pool: list[Entry], panel: Panel, fits: float) -> list[Entry]:
 
 
 def earning_weight(
-    pool: list[Entry], panel: Panel, fits: float, window: Window, like: Pool, run: Run
+    pool: list[Entry], panel: Panel, fits: float, windows: list[Window], like: Pool, run: Run
 ) -> list[Entry]:
-    """Without the costly members that do not clearly improve the others in `window`.
+    """Without the costly members that do not clearly improve the others.
 
+    A window's series share their shocks, so a member has to gain in the first and in the last.
     `like` says how the series are prepared.
     """
     costly = costly_members(pool, panel, fits)
     cheap = [entry for entry in pool if entry not in costly]
-    if not (costly and cheap):
+    if not (costly and cheap and windows):
         return pool
-    combiner = combiner_for(cheap, panel)
+    combiner, trial = combiner_for(cheap, panel), run.quietly()
+    history, h = before_origins(windows[-1])[1], windows[-1].actuals.shape[1]
 
-    def earns(entry: Entry) -> bool:
+    def validate(members: list[Entry], window: Window, size: int) -> Validation:
+        """The stack trains on the same history, so none of that work is done twice."""
+        own = replace(like, members=tuple(entry.model for entry in members))
+        # The final training fills the cores that would be idle.
+        rounds = [(own.validated_members, history), *[(own.members, panel)] * (members is cheap)]
+        indices, seen, actuals = before_origins(window)[0]
+        rows, sample = sample_indices(seen, size), sample_series(seen, size)
+        batch = own.forecast(own.train_all(rounds, h, run)[0], sample, Request(h), trial)
+        sampled = Window(indices[rows], sample, actuals[rows])
+        return join_windows([sampled], [gather(*batch, ("demand",), True, trial)])
+
+    def gains_in(entry: Entry, window: Window) -> bool:
         seconds = entry.seconds(panel)
-        size = np.clip(len(panel) * _TRIAL_SECONDS / seconds, *_TRIAL_SERIES)
-        others, own = (
-            _validate(one, panel, window, int(size), like, run) for one in (cheap, [entry])
-        )
+        size = int(np.clip(len(panel) * _TRIAL_SECONDS / seconds, *_TRIAL_SERIES))
+        if size * seconds / len(panel) > _MOST_TRIAL_SECONDS and len(cheap) > 2:
+            return False
+        others, own = (validate(one, window, size) for one in (cheap, [entry]))
         without = combiner.combine(combiner.learn(others, run), others)[:, :, None]
         blends = without + _TRIED_SHARES * (own.forecasts - without)
         before, after = (others.errors("owa", one) for one in (without, blends))
@@ -59,19 +72,5 @@ def earning_weight(
         least = _LEAST_GAIN * (1 + np.log10(fits * seconds / _COSTLY_SECONDS))
         return bool(np.any((sure > 0) & (gains.mean(axis=0) > least)))
 
-    return [entry for entry in pool if entry in cheap or earns(entry)]
-
-
-def _validate(
-    members: list[Entry], whole: Panel, window: Window, size: int, like: Pool, run: Run
-) -> Validation:
-    """In the stack's earliest window these are its own fits, so none of the work is done twice."""
-    (indices, history, actuals), training = before_origins(window)
-    sample, h, trial = sample_series(history, size), actuals.shape[1], run.quietly()
-    rows = np.searchsorted(history.numbers, sample.numbers)
-    pool = replace(like, members=tuple(entry.model for entry in members))
-    # The final training fills the cores that validation's would leave idle.
-    rounds = [(pool.validated_members, training), *[(pool.members, whole)] * (len(members) > 1)]
-    seen, found = pool.forecast(pool.train_all(rounds, h, run)[0], sample, Request(h), trial)
-    sampled = Window(indices[rows], sample, actuals[rows])
-    return join_windows([sampled], [gather(seen, found, ("demand",), True, trial)])
+    ends = [windows[0], windows[-1]][: len(windows)]
+    return [one for one in pool if one in cheap or all(gains_in(one, window) for window in ends)]

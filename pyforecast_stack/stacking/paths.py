@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.distribution import normal_scores
@@ -71,6 +70,8 @@ class Dependence:
         The draws are standard normal and independent over their second axis. The first of them
         is for the error that lasts, and the others are the shocks.
         """
+        from scipy import fft
+
         psi, lasting = _with_noise(self.psi[series], self.lasting[series])
         h = psi.shape[1]
         size = fft.next_fast_len(2 * h - 1, real=True)
@@ -132,6 +133,8 @@ def _normal(key: tuple[int, ...], shape: tuple[int, int]) -> FloatArray:
 
 def _even_draws(steps: int, n_paths: int, seed: int) -> FloatArray:
     """A Latin hypercube, rotated so that its most even direction is the sum of the shocks."""
+    from scipy.fft import idct
+
     random = np.random.default_rng([seed, 3])
     strata = normal_scores((np.arange(n_paths // 2) + 0.5) / n_paths)
     half = random.permuted(np.tile(strata, (steps, 1)), axis=1)
@@ -139,7 +142,7 @@ def _even_draws(steps: int, n_paths: int, seed: int) -> FloatArray:
     if 4 * steps < n_paths:
         # Takes out the correlation that the sample has by chance.
         half = np.linalg.solve(np.linalg.cholesky(half @ half.T / half.shape[1]), half)
-    half[1:] = fft.idct(half[1:], norm="ortho", axis=0)
+    half[1:] = idct(half[1:], norm="ortho", axis=0)
     return np.hstack([half, -half])
 
 
@@ -153,7 +156,7 @@ def _variance_of_sum(psi: FloatArray, lasting: float) -> FloatArray:
     """Of each row's normal scores over all steps."""
     psi, share = _with_noise(psi, np.full(len(psi), lasting))
     h, scales = psi.shape[1], np.cumsum(psi**2, axis=1) ** -0.5
-    effects = fft.irfft(fft.rfft(psi, 2 * h) * fft.rfft(scales[:, ::-1], 2 * h))[:, :h]
+    effects = np.fft.irfft(np.fft.rfft(psi, 2 * h) * np.fft.rfft(scales[:, ::-1], 2 * h))[:, :h]
     return (1 - share) * np.square(effects).sum(axis=1) + share * h**2
 
 

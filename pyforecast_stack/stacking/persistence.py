@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import solve_triangular, toeplitz
 
 from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.panel import Panel
@@ -108,6 +107,8 @@ def _differences(panel: Panel, window: int) -> FloatArray:
 
 
 def _build_forms(window: int, periods: tuple[float, ...], h: int) -> _Forms:
+    from scipy.linalg import solve_triangular, toeplitz
+
     whiteners, psi, prior = [], [], []
     for (own, weight), season in product(_dynamics(window), _seasons(window, periods)):
         factor = np.linalg.cholesky(toeplitz(own + own[0] * season))

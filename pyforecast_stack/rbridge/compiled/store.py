@@ -17,6 +17,7 @@ from pathlib import Path
 import llvmlite
 
 from pyforecast_stack.core.atomic import atomic_path
+from pyforecast_stack.core.notices import tell_of_compiling
 from pyforecast_stack.rbridge.compiled.link import MachineCode, processor
 
 _HERE = Path(__file__).parent
@@ -100,6 +101,7 @@ def _claim(paths: list[Path]) -> Iterator[Path | None]:
 
 def _build(kernel: str) -> bytes:
     """Compile in a process of its own, so that the worker never holds numba's memory."""
+    tell_of_compiling()
     # A user's numba settings, such as bounds checks or coverage, would break the kernels.
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
     # The build optimises the linked kernels once, which is quicker than numba doing each in turn.
