@@ -134,16 +134,21 @@ def _r_members(panel: Panel) -> list[Entry]:
         theta = Entry(safe_theta(panel), 1.0, 6e-3, 4e-6)
         if panel.regressors is not None:
             return [theta]  # With regressors, the other two earned no weight in validation.
+        # Beside `structural`, the full searches of these two gained nothing on single series.
         return [
-            theta,
-            Entry(TBATS(), 1.0, 0.08, 8e-4),
-            Entry(DHR(sample_size=12), 1.0, 0.04, 2e-4, 5.0),
+            replace(theta, prior=0.6),
+            Entry(TBATS(use_trend=False, use_arma_errors=False), 0.6, 0.015, 1e-4),
+            Entry(DHR(k=4, max_p=2, max_q=2), 0.8, 0.05, 3e-4),
         ]
-    recent, seasonal = 100 * max(period, 10), period > 1
+    recent, seasonal = max(40 * period, 300), period > 1
+    arima = ARIMA(max_history=max(20 * period, 200))
+    if period == 7:
+        # On daily series the larger orders took most of the time, and gained nothing.
+        arima = replace(arima, max_p=2, max_q=2, max_P=0, max_Q=1)
     members = [
         Entry(replace(safe_theta(panel), max_history=recent), 1.0, 6e-3, 4e-6),
         Entry(ETS(max_history=recent), 1.0, 0.01, 4e-5 * period if seasonal else 1e-5),
-        Entry(ARIMA(max_history=recent), 1.0, 0.06 if seasonal else 0.03, 2e-4),
+        Entry(arima, 1.0, 0.06 if seasonal else 0.03, 2e-4),
     ]
     if longest > period:
         members.append(Entry(STLM(max_history=8 * longest), 1.0, 0.02, 2e-5))
@@ -187,15 +192,11 @@ def _row_learners(panel: Panel, h: int) -> list[Entry]:
     if not informed or values < max(_TREE_VALUES, 10 * h):
         return []
     plenty = float(np.clip(np.log10(values / _NETWORK_VALUES), 0, 1))
-    trees = Entry(
-        BoostedTrees(adjust=False, alias="trees_unadjusted"),
-        1.2 + plenty,
-        2e-5 * h,
-        0,
-        2 + 6 * plenty,
-    )
+    unadjusted = BoostedTrees(adjust=False, alias="trees_unadjusted")
+    trees = Entry(unadjusted, 1.2 + plenty, 2e-5 * h, 0, 0.5 + 5 * plenty)
     if values < _NETWORK_VALUES:
-        return [trees]
+        few = replace(unadjusted, n_trees=80, learning_rate=0.4, max_rows=12_000)
+        return [trees if _has_regressors(panel) else replace(trees, model=few)]
     # With regressors and much data, the network led all others by a fifth on earlier windows.
     ample = _has_regressors(panel) * float(np.clip(np.log10(values / _NETWORK_VALUES) - 1, 0, 1))
     model = QuantileNetwork(max_updates=4000) if ample == 1 else QuantileNetwork()

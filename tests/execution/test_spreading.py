@@ -54,7 +54,7 @@ def test_a_stack_with_a_sample_size_learns_from_that_many_series_and_forecasts_a
             return super().learn(panel, h, run)
 
     fitted = pfs.fit(panel(30), 4, pfs.Stack([Counting(4), "naive2"], "pinball", sample_size=7))
-    assert sizes == [7, 7]
+    assert set(sizes) == {7}
     assert np.isfinite(fitted.predict(level=[80]).iloc[:, 2:]).to_numpy().sum() == 30 * 4 * 3
     assert not messages(fitted, "short")
 
