@@ -71,6 +71,10 @@ def date_terms(plan: State, grid: Grid) -> Iterator[Term]:
     for window in windows:
         penalty = LIKELY if days > 1 else UNLIKELY
         yield term(f"events {window}", count, lambda _, at=window: cover(*at), None, penalty)
+        if 1 < days <= 14 and window in _AROUND[:2]:
+            # A week is the sum of its days, so its log grows ever more slowly with the busy ones.
+            build = partial(_saturating, cover, window)
+            yield term(f"events {window} saturating", count, build, None, penalty)
     if events.public.any():
 
         def holidays(first: int, last: int) -> FloatArray:
@@ -197,6 +201,11 @@ def _cover(grid: Grid, dated: bool, first: int, last: int) -> FloatArray:
     # Scaled so that a one-day event gives 1 to the step that holds all of these days.
     days = np.maximum((steps.ends - steps.begins) / day, last - first + 1)
     return np.mean(shares, axis=0).T * days
+
+
+def _saturating(cover: Any, window: tuple[int, int], _: Grid) -> FloatArray:
+    """The log effect of a window's share of a step, if its days are three times the usual."""
+    return np.log1p(2 * cover(*window)) / np.log(3)
 
 
 def _by_time(grid: Grid, holidays: Any) -> FloatArray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -18,7 +18,7 @@ from pyforecast_stack.core.trees import State
 from pyforecast_stack.core.windows import blocks
 from pyforecast_stack.features import scaling
 from pyforecast_stack.models.learners import load_lightgbm
-from pyforecast_stack.models.learners.boosting import boost
+from pyforecast_stack.models.learners.boosting import boost, halved
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
@@ -75,8 +75,7 @@ class LightGBM(Model):
             raise InputError(f"LightGBM: learning_rate is {self.learning_rate}. Use one above 0.")
 
     def lighter(self) -> LightGBM:
-        rate = min(2 * self.learning_rate, max(self.learning_rate, 0.3))
-        return replace(self, n_trees=-(-self.n_trees // 2), learning_rate=rate)
+        return halved(self)
 
     def learn(self, panel: Panel, h: int, run: Run) -> State:
         deadline = time.monotonic() + (self.max_seconds or np.inf)

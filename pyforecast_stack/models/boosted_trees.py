@@ -12,7 +12,7 @@ from pyforecast_stack.core.arrays import FloatArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.models.learners import load_lightgbm
-from pyforecast_stack.models.learners.boosting import boost
+from pyforecast_stack.models.learners.boosting import boost, halved
 from pyforecast_stack.models.row_learner import Pool, RowLearner
 
 if TYPE_CHECKING:
@@ -57,6 +57,9 @@ class BoostedTrees(RowLearner):
             raise InputError(
                 f"BoostedTrees: learning_rate is {self.learning_rate}. Use one above 0."
             )
+
+    def lighter(self) -> BoostedTrees:
+        return halved(self)
 
     def train(self, pool: Pool, run: Run) -> State:
         deadline = time.monotonic() + (self.max_seconds or np.inf)

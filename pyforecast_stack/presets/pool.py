@@ -177,9 +177,9 @@ def _learners(panel: Panel, h: int, sub_daily: bool) -> list[Entry]:
     boosted = LightGBM(150, 63, 0.13, 150_000) if large else LightGBM(100, 31, 0.15, 60_000)
     members = [Entry(boosted, 4.0 if sub_daily else trees, 1e-5 * h, 0, 5.0 if large else 1.5)]
     if h <= _LONGEST_MLP_HORIZON:
-        seeds = 4 if plenty == 1 else 2
+        seeds = 3 if plenty == 1 else 2
         training = seeds * (0.5 + (8 + h / 2) * plenty)
-        members.append(Entry(MLP(n_seeds=seeds), network, 1e-4, 0, training))
+        members.append(Entry(MLP(n_seeds=seeds, max_updates=7000), network, 1e-4, 0, training))
     if h <= _LONGEST_LESST_HORIZON and len(panel) >= _FEWEST_LESST_SERIES:
         members.append(Entry(LESST(), 1.0, 2e-4, 2e-6, 0.5 + 5 * plenty))
     return members

@@ -3,10 +3,17 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
+
+
+def halved(model: Any) -> Any:
+    """A boosted model with half of its trees, which take larger steps."""
+    rate = max(model.learning_rate, min(1.7 * model.learning_rate, 0.5))
+    return replace(model, n_trees=-(-model.n_trees // 2), learning_rate=rate)
 
 
 def boost(

@@ -124,7 +124,8 @@ class MLP(Model):
             raise InputError("MLP: learning_rate must be above 0, and weight_decay 0 or more.")
 
     def lighter(self) -> MLP:
-        return replace(self, n_seeds=1)
+        updates = min(self.max_updates, max(self.max_updates // 2, 2000))
+        return replace(self, n_seeds=1, max_updates=updates)
 
     def learn(self, panel: Panel, h: int, run: Run) -> State:
         lags = self.lags or scaling.default_lags(panel, h, _MOST_LAGS)
