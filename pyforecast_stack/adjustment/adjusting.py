@@ -20,6 +20,7 @@ from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.core.windows import blocks, sample_series
 from pyforecast_stack.execution.cores import one_thread
+from pyforecast_stack.execution.spreading import chunks, map_chunks
 from pyforecast_stack.features.scaling import Logged
 
 if TYPE_CHECKING:
@@ -130,22 +131,24 @@ def learn_adjustment(panel: Panel, run: Run) -> State:
     return state
 
 
-def adjust(state: State, panel: Panel, h: int) -> Adjustment:
-    """The panel's effects up to `h` steps ahead. Each series' coefficients are its posterior's."""
+def adjust(state: State, panel: Panel, h: int, run: Run | None = None) -> Adjustment:
+    """The panel's effects up to `h` steps ahead. Each series' coefficients are its posterior's.
+
+    With a `run`, its workers take the chunks of a large panel.
+    """
     if (kept := _latest.get(panel)) and kept[0] is state and kept[1] == h:
         return kept[2]
     logged, logs = _logs(state["closures"], panel)
     past, (future, doubt) = np.zeros(len(logs)), np.zeros((2, len(panel), h))
     values = np.where(np.isnan(logs), np.nan, panel.values)
     if found := state["regression"]:
-        order = np.argsort(panel.lengths, kind="stable")
-        with one_thread():
-            for block in blocks(len(panel), (panel.lengths.max() + h) * len(found["columns"])):
-                series = order[block]
-                grid = Grid(panel, series, max(2, int(panel.lengths[series].max())), h)
-                effects, doubt[series] = _effects(found, grid, logs)
-                past[grid.rows[grid.begun]] = effects[:, : grid.length][grid.begun]
-                future[series] = effects[:, grid.length :]
+        # A leading series must be in the same chunk as those that follow it.
+        led = any(leader["series"] >= 0 for leader in found["leaders"])
+        parts = [slice(None)] if led else chunks(panel)
+        on_logs = replace(panel, values=logs)
+        tasks = [(found, panel.part(rows), on_logs.part(rows).values, h) for rows in parts]
+        done = map_chunks(_all_effects, tasks, "effects", run)
+        past, future, doubt = map(np.concatenate, zip(*done, strict=True))
         each = (np.repeat(part, panel.lengths) for part in (logged.sizes, logged.offsets))
         values = _moved(values, -past, *each)
     bare = replace(
@@ -160,6 +163,21 @@ def adjust(state: State, panel: Panel, h: int) -> Adjustment:
     adjustment = Adjustment(bare, past, future, doubt, closed, logged.sizes, logged.offsets)
     _latest[panel] = state, h, adjustment
     return adjustment
+
+
+def _all_effects(task: tuple[State, Panel, FloatArray, int]) -> tuple[FloatArray, ...]:
+    """The past effects, the future ones and their doubt, of a panel with these logs."""
+    state, panel, logs, h = task
+    past, (future, doubt) = np.zeros(len(logs)), np.zeros((2, len(panel), h))
+    order = np.argsort(panel.lengths, kind="stable")
+    with one_thread():
+        for block in blocks(len(panel), 4 * (panel.lengths.max() + h) * len(state["columns"])):
+            series = order[block]
+            grid = Grid(panel, series, max(2, int(panel.lengths[series].max())), h)
+            effects, doubt[series] = _effects(state, grid, logs)
+            past[grid.rows[grid.begun]] = effects[:, : grid.length][grid.begun]
+            future[series] = effects[:, grid.length :]
+    return past, future, doubt
 
 
 def _logs(closures: list[State], panel: Panel) -> tuple[Logged, FloatArray]:

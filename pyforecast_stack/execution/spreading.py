@@ -32,6 +32,15 @@ def chunks(panel: Panel, fewest: int = _FEWEST_SERIES) -> list[slice]:
     return [*map(slice, edges[:-1].tolist(), edges[1:].tolist())]
 
 
+def map_chunks(
+    function: Callable[[Any], T], tasks: Sequence[Any], label: str, run: Run | None
+) -> list[T]:
+    """On the workers of `run` if there are several tasks, and otherwise here."""
+    if run and run.spreads and len(tasks) > 1:
+        return run.map(function, tasks, label)
+    return [*map(function, tasks)]
+
+
 def on_workers(
     calls: Sequence[Callable[[Run], T]], label: str, run: Run
 ) -> Iterator[tuple[int, T, list[Note]]]:

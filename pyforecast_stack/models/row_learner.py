@@ -109,13 +109,13 @@ class RowLearner(Model):
         effects = learn_adjustment(panel, run)
         plan = plan_rows(panel, h)
         sample = sample_series(panel, max(1, int(_MOST_VALUES // panel.lengths.mean())))
-        adjustment = adjust(effects, sample, h)
+        adjustment = adjust(effects, sample, h, run)
         pool = Pool(self._source(plan, sample, adjustment), ~np.isnan(adjustment.panel.values))
         return {"adjustment": effects, "plan": plan, **self.train(pool, run)}
 
     def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
         h, parts, panel = request.h, [], needed_part(panel)
-        adjustment = adjust(state["adjustment"], panel, h)
+        adjustment = adjust(state["adjustment"], panel, h, run)
         source = self._source(state["plan"], panel, adjustment)
         for block in blocks(len(panel), 60 * h):
             series = block[:, None]

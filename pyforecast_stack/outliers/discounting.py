@@ -9,7 +9,7 @@ import numpy as np
 from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.execution.run import Run
-from pyforecast_stack.execution.spreading import chunks
+from pyforecast_stack.execution.spreading import chunks, map_chunks
 from pyforecast_stack.outliers import result
 from pyforecast_stack.outliers.effects import set_aside
 from pyforecast_stack.outliers.judging import judge
@@ -31,11 +31,7 @@ def discount(panel: Panel, run: Run | None = None) -> Discounted:
     parts = chunks(panel, fewest=1)
     if len(parts) == 1:
         return _discount(panel)
-    pieces = [panel.part(rows) for rows in parts]
-    if run and run.spreads:
-        found = run.map(_without_panel, pieces, "odd values")
-    else:
-        found = [*map(_without_panel, pieces)]
+    found = map_chunks(_without_panel, [panel.part(rows) for rows in parts], "odd values", run)
     values = panel.values.copy()
     for rows, (changed, new, _) in zip(parts, found, strict=True):
         values[panel.offsets[rows.start] + changed] = new

@@ -52,7 +52,7 @@ class Pool:
         for members, panel in rounds:
             seen = sample_series(self.cleaned(panel, run), self.sample_size or len(panel))
             states.append({"adjustment": learn_adjustment(seen, run)} if self.adjusts else {})
-            adjustment = self._adjustment(states[-1], seen, h)
+            adjustment = self._adjustment(states[-1], seen, h, run, keep=True)
             pairs.append([(one, self._given(one, seen, adjustment)) for one in members])
         # By member, since the last are the slowest to train, and start first.
         by_member = [pair for same in zip(*pairs, strict=True) for pair in same]
@@ -73,7 +73,7 @@ class Pool:
 
     def explain(self, state: State, panel: Panel, run: Run) -> dict[str, Table]:
         seen = self._seen(panel, run)
-        adjustment = self._adjustment(state, seen, state["h"])
+        adjustment = self._adjustment(state, seen, state["h"], run)
         return {
             f"{one.label}.{name}": table
             for one, own in zip(self.members, state["members"], strict=True)
@@ -158,7 +158,10 @@ class Pool:
         run: Run,
         earlier: dict[str, Forecasts] | None = None,
     ) -> list[Batch]:
-        adjustments = [self._adjustment(state, seen, request.h) for state, seen in trained]
+        adjustments = [
+            self._adjustment(state, seen, request.h, run, keep=seen.held_out > 0)
+            for state, seen in trained
+        ]
         jobs = [
             fitting.Job(
                 one,
@@ -209,8 +212,19 @@ class Pool:
         cleaned = self.cleaned(panel, run)
         return needed_part(cleaned) if self.adjusts else cleaned
 
-    def _adjustment(self, state: State, seen: Panel, h: int) -> Adjustment | None:
-        return adjust(state["adjustment"], seen, h) if self.adjusts else None
+    def _adjustment(
+        self, state: State, seen: Panel, h: int, run: Run, keep: bool = False
+    ) -> Adjustment | None:
+        """With `keep`, it stays in the run's memory, since trials and training ask for it again."""
+        if not self.adjusts:
+            return None
+        learned = state["adjustment"]
+        if not (keep and learned["regression"]):
+            return adjust(learned, seen, h, run)
+        where = seen.fingerprint, seen.numbers, seen.trained_as, seen.held_out
+        if (key := digest("adjust", id(learned), *where, h)) not in run.memory:
+            run.memory[key] = learned, adjust(learned, seen, h, run)
+        return run.memory[key][1]
 
     def _given(self, member: Model, seen: Panel, adjustment: Adjustment | None) -> Panel:
         return seen if adjustment is None or self._as_is(member) else adjustment.panel

@@ -153,7 +153,7 @@ def easter_given_the_country(rng):
     )
 
 
-@limit(0.12)
+@limit(0.05)
 def the_week_before_christmas(rng):
     ds, clean = weekly(rng, 222, "2024-01-28")
     days = ds.to_numpy()[:, None] - np.arange(7) * np.timedelta64(1, "D")
