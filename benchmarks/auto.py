@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 import pyforecast_stack as pfs
 from benchmarks.datasets import BenchmarkSet, load
-from benchmarks.harness import arguments, measure, show
+from benchmarks.harness import arguments, measure, on_release, show
 from benchmarks.peers import statsforecast
 
 PUBLISHED = {
@@ -78,6 +79,17 @@ def beside_statsforecast(data: BenchmarkSet, ours: pd.DataFrame, size: int) -> d
     }
 
 
+def warm_up() -> None:
+    """Start a worker and R, so that no set pays for that."""
+    pfs.forecast(load("m3_monthly").sample(1).train, 6, season_length=12, level=[80], n_jobs=1)
+
+
+def cost_alone(name: str, folder: str) -> float:
+    """CPU seconds on one core."""
+    warm_up()
+    return float(run_set(load_set(name, folder), 0, {"n_jobs": 1})["CPU s"])
+
+
 def load_set(name: str, folder: Any) -> BenchmarkSet:
     """With ``_undated``, no model can learn a date's shock from the series that end later."""
     data = load(name.removesuffix("_undated"), folder)
@@ -93,16 +105,21 @@ def main() -> None:
     parser.add_argument("--peer-sample", type=int, default=100, help="series for statsforecast")
     parser.add_argument("--validation", action="store_true", help="score one horizon earlier")
     parser.add_argument("--time-limit", type=float, help="seconds for each call")
+    parser.add_argument("--release", type=Path, help="the package of an earlier release, to time")
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
     options = {"cache": given.cache, "n_jobs": given.jobs, "time_limit": given.time_limit}
     options["seed"] = given.seed
     rows = {}
+    warm_up()
     for name in given.sets:
         data = load_set(name, given.data)
         rows[name] = run_set(
             data.validation() if given.validation else data, given.peer_sample, options
         )
+        if given.release:
+            cost = on_release(given.release, "auto.cost_alone", name, str(given.data))
+            rows[name]["release's CPU s"] = cost
         print(name, rows[name].to_dict(), flush=True)
     table = pd.DataFrame(rows).T.infer_objects()
     if len(m3 := table.filter(like="m3_", axis=0)) == 4:

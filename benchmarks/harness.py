@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import argparse
+import json
+import os
+import subprocess
+import sys
 import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import psutil
@@ -40,6 +45,22 @@ def measure() -> Iterator[Cost]:
     cost, wall, cpu = Cost(), time.perf_counter(), _cpu_seconds()
     yield cost
     cost.wall, cost.cpu = time.perf_counter() - wall, _cpu_seconds() - cpu
+
+
+def on_release(folder: Path, function: str, *arguments: Any) -> Any:
+    """What a function of these benchmarks returns with the package that is in `folder`."""
+    module, name = function.split(".")
+    code = (
+        f"import json; from benchmarks.{module} import *; print(json.dumps({name}(*{arguments})))"
+    )
+    paths = os.pathsep.join(map(str, (folder, Path(__file__).parent.parent)))
+    done = subprocess.run(
+        [sys.executable, "-P", "-W", "ignore", "-c", code],
+        env=os.environ | {"PYTHONPATH": paths},
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    return json.loads(done.stdout)
 
 
 def peak_gigabytes() -> float:

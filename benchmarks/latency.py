@@ -6,7 +6,6 @@
 from __future__ import annotations
 
 import argparse
-import json
 import os
 import subprocess
 import sys
@@ -20,7 +19,7 @@ import psutil
 
 import pyforecast_stack as pfs
 from benchmarks.datasets import load, monthly_panel
-from benchmarks.harness import arguments, measure, peak_gigabytes, show
+from benchmarks.harness import arguments, measure, on_release, peak_gigabytes, show
 
 _RSCRIPT = """suppressMessages(library(forecast))
 print(forecast(ets(AirPassengers), h = 12)); print(forecast(auto.arima(AirPassengers), h = 12))"""
@@ -55,11 +54,19 @@ def command(given: argparse.Namespace) -> None:
     show("AirPassengers", pd.DataFrame({"s": found, "ratio": found / found["Rscript"]}), 2)
 
 
-def single(given: argparse.Namespace) -> dict[str, float]:
+def single(given: argparse.Namespace) -> None:
+    table = pd.DataFrame({"now": single_seconds(str(given.data))})
+    if given.release:
+        table["release"] = on_release(given.release, "latency.single_seconds", str(given.data))
+        table["ratio"] = table["now"] / table["release"]
+    show("One series, wall s", table, 2)
+
+
+def single_seconds(folder: str) -> dict[str, float]:
     """Mean wall seconds for one series in a warm process."""
     found = {}
     for kind, (source, length, freq, h) in _SINGLES.items():
-        groups = load(source, given.data).train.groupby("unique_id", observed=True)["y"]
+        groups = load(source, folder).train.groupby("unique_id", observed=True)["y"]
         times = []
         for values in [y.to_numpy()[-length:] for _, y in groups if len(y) >= length][:6]:
             dates = pd.date_range("2021-01-03", periods=length, freq=freq)
@@ -67,20 +74,6 @@ def single(given: argparse.Namespace) -> dict[str, float]:
                 pfs.forecast(pd.DataFrame({"ds": dates, "y": values}), h, level=[80, 95])
             times.append(cost.wall)
         found[kind] = float(np.mean(times[1:]))
-    return found
-
-
-def sets(given: argparse.Namespace) -> dict[str, float]:
-    """CPU seconds for each competition set on one core, in a warm process."""
-    pfs.forecast(monthly_panel(5, given.data), 12, n_jobs=1)
-    found = {}
-    for name in given.sets:
-        data = load(name, given.data)
-        train = data.train
-        with measure() as cost:
-            pfs.forecast(train, data.h, season_length=data.season_length, level=[80, 95], n_jobs=1)
-        found[name] = cost.cpu
-        print(name, cost.cpu, file=sys.stderr, flush=True)
     return found
 
 
@@ -136,39 +129,16 @@ def limits(given: argparse.Namespace) -> None:
     show("Time limits", pd.DataFrame(rows).T, 2)
 
 
-def beside_release(part: Any, given: argparse.Namespace) -> None:
-    found = {"now": part(given)}
-    if given.release:
-        paths = os.pathsep.join(map(str, (given.release, Path(__file__).parent.parent)))
-        line = [sys.executable, "-P", __file__, "--data", str(given.data), "--sets", *given.sets]
-        done = subprocess.run(
-            [*line, "--parts", part.__name__, "--json"],
-            env=os.environ | {"PYTHONPATH": paths},
-            stdout=subprocess.PIPE,
-            check=True,
-        )
-        found["release"] = json.loads(done.stdout)
-    table = pd.DataFrame(found)
-    show(part.__doc__, table.assign(ratio=table["now"] / table.get("release", np.nan)), 2)
-
-
 def main() -> None:
-    parts = {one.__name__: one for one in (command, single, sets, cores, update, scale, limits)}
+    parts = {one.__name__: one for one in (command, single, cores, update, scale, limits)}
     parser = arguments(__doc__)
     parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
-    parser.add_argument("--release", type=Path)
-    parser.add_argument("--sets", nargs="+", default=["m3_other", "m3_monthly", "nn5_weekly"])
+    parser.add_argument("--release", type=Path, help="for single")
     parser.add_argument("--series", type=int, nargs="+", default=[100_000], help="for scale")
     parser.add_argument("--executor", default="local", help="for scale")
-    parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
     given = parser.parse_args()
-    for part in map(parts.get, given.parts):
-        if given.json:
-            print(json.dumps(part(given)))
-        elif part in (single, sets):
-            beside_release(part, given)
-        else:
-            part(given)
+    for name in given.parts:
+        parts[name](given)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from benchmarks.datasets import BenchmarkSet
-from pyforecast_stack.intake import to_dataset
 
 
 def statsforecast(data: BenchmarkSet, models: list[Any]) -> dict[str, Any]:
@@ -17,6 +16,8 @@ def statsforecast(data: BenchmarkSet, models: list[Any]) -> dict[str, Any]:
     It takes no gaps, so it gets the series as our models see them, with the gaps filled.
     """
     from threadpoolctl import threadpool_limits
+
+    from pyforecast_stack.intake import to_dataset
 
     panel = to_dataset(data.train, season_length=data.season_length).panel.filled
     with warnings.catch_warnings(), threadpool_limits(1):

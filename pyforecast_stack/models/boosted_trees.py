@@ -13,7 +13,7 @@ from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.models.learners import load_lightgbm
 from pyforecast_stack.models.learners.boosting import boost, halved
-from pyforecast_stack.models.row_learner import Pool, RowLearner
+from pyforecast_stack.models.row_learner import RowLearner, Sampler
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
@@ -61,9 +61,9 @@ class BoostedTrees(RowLearner):
     def lighter(self) -> BoostedTrees:
         return halved(self)
 
-    def train(self, pool: Pool, run: Run) -> State:
+    def train(self, sampler: Sampler, run: Run) -> State:
         deadline = time.monotonic() + (self.max_seconds or np.inf)
-        inputs, targets, _ = pool.draw(self.max_rows, run.random("boosted trees"))
+        inputs, targets, _ = sampler.draw(self.max_rows, run.random("boosted trees"))
         parameters = {
             "objective": "huber",
             "alpha": _HUBER,

@@ -73,8 +73,7 @@ class PythonFunction(LocalModel):
 
     @property
     def label(self) -> str:
-        own = getattr(self.function, "__name__", "")
-        return self.alias or (own if own.isidentifier() else self.name)
+        return self.alias or name_of(self.function, self.name)
 
     @property
     def uses_regressors(self) -> bool:
@@ -128,6 +127,12 @@ class StatsForecastModel(LocalModel):
             except Exception:
                 continue
         return _read(self.model.new().forecast(**keywords | {"level": None}), levels)
+
+
+def name_of(function: Any, otherwise: str) -> str:
+    """A lambda or a partial function has no name that would do for a column."""
+    own = getattr(function, "__name__", "")
+    return own if own.isidentifier() else otherwise
 
 
 def _keywords(series: Series, levels: tuple[float, ...]) -> dict[str, Any]:

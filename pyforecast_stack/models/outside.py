@@ -16,6 +16,7 @@ from pyforecast_stack.core.model import Forecasts, Model, Request
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.parameters import describe
 from pyforecast_stack.core.trees import State
+from pyforecast_stack.models.custom import name_of
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
@@ -54,8 +55,7 @@ class PanelFunction(Model):
 
     @property
     def label(self) -> str:
-        own = getattr(self.function, "__name__", "")
-        return self.alias or (own if own.isidentifier() else self.name)
+        return self.alias or name_of(self.function, self.name)
 
     @property
     def uses_regressors(self) -> bool:

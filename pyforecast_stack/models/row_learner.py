@@ -39,7 +39,7 @@ class Drawn(NamedTuple):
     positions: IntArray
 
 
-class Pool(NamedTuple):
+class Sampler(NamedTuple):
     """What training rows are drawn from, and which values may be targets."""
 
     source: Source
@@ -98,7 +98,7 @@ class RowLearner(Model):
     def uses_regressors(self) -> bool:
         return True
 
-    def train(self, pool: Pool, run: Run) -> State:
+    def train(self, sampler: Sampler, run: Run) -> State:
         raise NotImplementedError
 
     def apply(self, state: State, inputs: Any, run: Run) -> FloatArray:
@@ -110,8 +110,10 @@ class RowLearner(Model):
         plan = plan_rows(panel, h)
         sample = sample_series(panel, max(1, int(_MOST_VALUES // panel.lengths.mean())))
         adjustment = adjust(effects, sample, h, run)
-        pool = Pool(self._source(plan, sample, adjustment), ~np.isnan(adjustment.panel.values))
-        return {"adjustment": effects, "plan": plan, **self.train(pool, run)}
+        sampler = Sampler(
+            self._source(plan, sample, adjustment), ~np.isnan(adjustment.panel.values)
+        )
+        return {"adjustment": effects, "plan": plan, **self.train(sampler, run)}
 
     def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
         h, parts, panel = request.h, [], needed_part(panel)

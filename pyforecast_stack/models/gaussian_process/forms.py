@@ -42,7 +42,7 @@ def draw_settings(count: int) -> FloatArray:
     """Points spread evenly over the unit cube, one for each form."""
     bits = int(np.ceil(np.log2(count)))
     points = np.zeros((1, _SETTINGS), dtype=np.int64)
-    numbers = [[1] * bits, *(_direction_numbers(*one, bits) for one in _SOBOL)]
+    numbers = [[1] * bits, *(_direction_numbers(code, first, bits) for code, first in _SOBOL)]
     for bit, directions in enumerate(np.transpose(numbers)):
         points = np.vstack([points, points[::-1] ^ directions << bits - 1 - bit])
     return (points[:count] + 0.5) / len(points)

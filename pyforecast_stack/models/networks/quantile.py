@@ -15,7 +15,7 @@ from pyforecast_stack.core.metrics import average
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.models.networks import perceptron
 from pyforecast_stack.models.networks.perceptron import Examples, Settings
-from pyforecast_stack.models.row_learner import Pool, RowLearner
+from pyforecast_stack.models.row_learner import RowLearner, Sampler
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
@@ -81,9 +81,9 @@ class QuantileNetwork(RowLearner):
     def lighter(self) -> QuantileNetwork:
         return replace(self, n_seeds=min(self.n_seeds, 2))
 
-    def train(self, pool: Pool, run: Run) -> State:
+    def train(self, sampler: Sampler, run: Run) -> State:
         seeds = run.random("quantile network").integers(2**31, size=self.n_seeds).tolist()
-        tasks = [(self, pool, fold, seed) for fold, seed in enumerate(seeds)]
+        tasks = [(self, sampler, fold, seed) for fold, seed in enumerate(seeds)]
         return {"networks": run.map(_train, tasks, self.label)}
 
     def apply(self, state: State, inputs: Any, run: Run) -> FloatArray:
@@ -94,10 +94,10 @@ class QuantileNetwork(RowLearner):
         return total / len(state["networks"])
 
 
-def _train(task: tuple[QuantileNetwork, Pool, int, int]) -> State:
-    model, pool, fold, seed = task
+def _train(task: tuple[QuantileNetwork, Sampler, int, int]) -> State:
+    model, sampler, fold, seed = task
     deadline, random = time.monotonic() + (model.max_seconds or np.inf), np.random.default_rng(seed)
-    inputs, targets, positions = pool.draw(model.max_rows, random)
+    inputs, targets, positions = sampler.draw(model.max_rows, random)
     some = inputs[:: 1 + len(inputs) // 20_000].astype(np.float64)
     centre = np.nan_to_num(average(some, axis=0))
     spread = np.sqrt(np.nan_to_num(average((some - centre) ** 2, axis=0)))
@@ -110,14 +110,14 @@ def _train(task: tuple[QuantileNetwork, Pool, int, int]) -> State:
     inputs = _standardised(inputs, network)
 
     age = positions.max() - positions
-    block = max(age.max() // _BLOCKS, min(pool.source.plan["h"], age.max() // (2 * _FOLDS)), 1)
+    block = max(age.max() // _BLOCKS, min(sampler.source.plan["h"], age.max() // (2 * _FOLDS)), 1)
     held = age // block % _FOLDS == (fold + 1) % _FOLDS
     if held.all() or not held.any():
         held = np.arange(len(held)) % _FOLDS == 0
     rest, held = np.flatnonzero(~held), np.flatnonzero(held)[:_MOST_HELD_OUT]
     training, held_out = (Examples(inputs[rows], targets[rows]) for rows in (rest, held))
     settings = Settings(*(getattr(model, name) for name in Settings._fields))
-    scarcity = np.clip(_AMPLE_VALUES / len(pool.known), 1, _MOST_DECAY)
+    scarcity = np.clip(_AMPLE_VALUES / len(sampler.known), 1, _MOST_DECAY)
     settings = settings._replace(weight_decay=float(scarcity * model.weight_decay))
     updates = min(max(_PASSES * len(rest) // perceptron.BATCH, 200), model.max_updates)
     weights = perceptron.train(training, held_out, settings, updates, deadline, random)
