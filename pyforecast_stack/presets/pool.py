@@ -89,7 +89,7 @@ def _ordinary_members(
     prior = 2.5 if len(panel) < _FEW_SERIES else 4.0 if _has_few_shocks(panel) else 3.0
     structural = [_structural(panel, 1.0 if sub_daily else prior)]
     if panel.regressors is not None and not sub_daily:
-        structural.append(Entry(Structural(alias=UNADJUSTED), 1.0, 3e-4, 2e-6, 0.2))
+        structural.append(Entry(Structural(alias=UNADJUSTED), 1.5, 3e-4, 2e-6, 0.2))
     return [*local, *structural, *for_counts, *learners]
 
 
