@@ -171,7 +171,7 @@ def _all_effects(task: tuple[State, Panel, FloatArray, int]) -> tuple[FloatArray
     past, (future, doubt) = np.zeros(len(logs)), np.zeros((2, len(panel), h))
     order = np.argsort(panel.lengths, kind="stable")
     with one_thread():
-        for block in blocks(len(panel), 4 * (panel.lengths.max() + h) * len(state["columns"])):
+        for block in blocks(len(panel), 4 * (int(panel.lengths.max()) + h) * len(state["columns"])):
             series = order[block]
             grid = Grid(panel, series, max(2, int(panel.lengths[series].max())), h)
             effects, doubt[series] = _effects(state, grid, logs)

@@ -200,7 +200,7 @@ def _cover(grid: Grid, dated: bool, first: int, last: int) -> FloatArray:
     shares = [events.cover(steps.numbers, steps.begins - by, steps.ends - by) for by in shifts]
     # Scaled so that a one-day event gives 1 to the step that holds all of these days.
     days = np.maximum((steps.ends - steps.begins) / day, last - first + 1)
-    return np.mean(shares, axis=0).T * days
+    return np.asarray(np.mean(shares, axis=0).T * days, dtype=np.float64)
 
 
 def _saturating(cover: Any, window: tuple[int, int], _: Grid) -> FloatArray:

@@ -135,7 +135,7 @@ class _Scorer:
     def rows(self, name: str) -> Iterator[tuple[str, FloatArray]]:
         """The rows of a metric, each shaped (groups, models)."""
         if name == "owa":
-            request = Request(self.cases.steps.max() + 1)
+            request = Request(int(self.cases.steps.max()) + 1)
             ((naive2,),) = forecast_all([Naive2()], [self.cases.history], request, Run())
             parts = [
                 measures.ratio(self._point(part), self._sum_up(self._error(part, naive2.mean)))

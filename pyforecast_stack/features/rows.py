@@ -292,7 +292,7 @@ class Source:
         return columns
 
     @cached_property
-    def _panel_sums(self) -> tuple[FloatArray, FloatArray]:
+    def _panel_sums(self) -> tuple[FloatArray, IntArray]:
         panel = self.panel
         series = np.repeat(np.arange(len(panel)), panel.lengths)
         origins = Origins(series, panel.offsets[series], np.arange(len(series)))

@@ -68,7 +68,9 @@ def with_zeros(placed: Placed, to_the_end: bool, notes: list[Note]) -> Placed:
     gaps = np.isnan(placed.values) & (np.arange(len(last)) < last)
     if gaps.any():
         ran_on = f", also after the last value of {counted(ended, 'series')}" if ended else ""
-        notes.append((None, "filled", f"Took {counted(gaps.sum(), 'empty step')} as zero{ran_on}."))
+        notes.append(
+            (None, "filled", f"Took {counted(int(gaps.sum()), 'empty step')} as zero{ran_on}.")
+        )
     kept = [note for note in placed.notes if not (to_the_end and note[1] == "trimmed")]
     return replace(placed, values=np.where(gaps, 0.0, placed.values), notes=kept)
 

@@ -221,7 +221,7 @@ class Reconciled(Predictive):
         if self.method == "ols":
             return Covariance(np.where(self._stopped, 0.0, 1.0))
         if fitted is not None and np.isfinite(fitted).any():
-            length = min(panel.lengths.max(), max(100, _MOST_ERRORS // len(panel)))
+            length = min(int(panel.lengths.max()), max(100, _MOST_ERRORS // len(panel)))
             errors = replace(panel, values=panel.values - fitted).matrix(length)
             errors = errors[:, np.isfinite(errors).any(axis=0)]
         else:

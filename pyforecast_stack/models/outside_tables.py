@@ -29,7 +29,7 @@ class Tables:
 
     def __init__(self, panel: Panel, h: int) -> None:
         self.panel, self.h, self.first = panel, h, int(panel.starts.min())
-        span = np.arange(self.first, max(panel.ends.max() + h, self.first + _FEWEST_STEPS))
+        span = np.arange(self.first, max(int(panel.ends.max()) + h, self.first + _FEWEST_STEPS))
         times = panel.clock.wall_times(span) if panel.clock else None
         self.freq: Any = (None if times is None else _frequency(times)) or 1
         self.times = span - self.first + 1 if self.freq == 1 else pd.DatetimeIndex(times)

@@ -82,6 +82,9 @@ def _ordinary_members(
     sub_daily = _is_sub_daily(panel)
     local = _sub_daily_members(panel) if sub_daily else _r_members(panel)
     learners = [] if _has_regressors(panel) else _learners(panel, h, sub_daily)
+    if any(isinstance(entry.model, QuantileNetwork) for entry in rows):
+        # Beside it, a second network took most of the time and earned little weight.
+        learners = [entry for entry in learners if not isinstance(entry.model, MLP)]
     if learners := learners + rows:
         local = [replace(entry, prior=0.7 * entry.prior) for entry in local]
     if sub_daily and (learners or longest_usable_period(panel) > _LONGEST_STRUCTURAL_PERIOD):

@@ -200,10 +200,8 @@ def _cross_fit(stack: Stack, rows: Validation, run: Run) -> tuple[FloatArray, Di
 def _folds(rows: Validation, run: Run) -> Iterator[tuple[BoolArray, BoolArray]]:
     """Runs of windows, each with those that it does not overlap; or else groups of series."""
     assert rows.origins is not None
-    runs, h = (
-        rows.windows * min(_FOLDS, rows.windows.max() + 1) // (rows.windows.max() + 1),
-        rows.actuals.shape[1],
-    )
+    count, h = int(rows.windows.max()) + 1, rows.actuals.shape[1]
+    runs = rows.windows * min(_FOLDS, count) // count
     by_time = [
         (
             held,

@@ -72,7 +72,7 @@ def _score(sample: list[str], separator: str) -> tuple[float, bool]:
     splits = separator == NONE or 2 * sum(len(row) > 1 for row in rows) >= min(len(rows), 4)
     # Spaces also stand inside dates and names, so they must be clearly better.
     handicap = 0.3 if separator in (" ", ALIGNED) else 0 if splits else 0.001
-    return round(float(np.mean(shares or [0])), 2) - handicap, splits
+    return round(float(np.mean(shares)) if shares else 0.0, 2) - handicap, splits
 
 
 def _two_columns(sample: list[str]) -> bool:

@@ -214,7 +214,8 @@ def _series_rows(
 def _with_headings(labels: list[Column], kept: BoolArray) -> list[Column]:
     """The labels and, if they repeat, the heading or the subtotal that each row belongs to."""
     texts = [column for column in labels if column.kind == "text"]
-    if kept.all() or not texts or keys.tell_rows_apart([c.take(kept) for c in labels], kept.sum()):
+    count = int(kept.sum())
+    if kept.all() or not texts or keys.tell_rows_apart([c.take(kept) for c in labels], count):
         return labels
     cells = texts[0].cells.astype(object).where(~kept).map(_without_total_words, na_action="ignore")
     groups = Column("group", cells.bfill() if kept[0] else cells.ffill())

@@ -62,7 +62,7 @@ def note_totals(table: Table, totals: BoolArray) -> None:
     """Report that these rows are left out."""
     if totals.any():
         where = table.lines([int(totals.argmax())]) + (" and others" if totals.sum() > 1 else "")
-        message = f"Left out {counted(totals.sum(), 'row')} of totals ({where})."
+        message = f"Left out {counted(int(totals.sum()), 'row')} of totals ({where})."
         table.notes.append((None, "dropped", message))
 
 

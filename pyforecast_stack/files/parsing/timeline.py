@@ -82,7 +82,7 @@ def part_of(column: Column) -> str | None:
         return None
     numbers = numbers_in(column)
     fits = np.mean(numbers > 999) > 0.9 if part == "year" else numbers.max(initial=0) < 60
-    fits = fits and (part != "hour" or numbers.max(initial=0) <= 24)
+    fits &= part != "hour" or numbers.max(initial=0) <= 24
     return part if fits and (numbers == np.floor(numbers)).all() else None
 
 

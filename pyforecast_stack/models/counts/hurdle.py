@@ -84,7 +84,7 @@ def fit_ridge(
 
     def objective(candidate: FloatArray) -> float:
         fit = weight * likelihood(offset + inputs @ candidate).sum()
-        return fit - candidate @ ridge @ candidate / 2
+        return float(fit - candidate @ ridge @ candidate / 2)
 
     start = best = objective(coefficients)
     for _ in range(_NEWTON_STEPS):

@@ -125,7 +125,9 @@ class Counts(Model):
         # Rows that share a value are not further evidence.
         _, repeats = np.unique((origins + steps) * len(sample) + series, return_counts=True)
         fit = partial(
-            hurdle.fit_ridge, weight=repeats.sum() / max(repeats @ repeats, 1), penalty=_PENALTY
+            hurdle.fit_ridge,
+            weight=repeats.sum() / max(int(repeats @ repeats), 1),
+            penalty=_PENALTY,
         )
         with one_thread():
             rate = fit(hurdle.sale_likelihood(sold), rows.log_rate, rows.inputs)

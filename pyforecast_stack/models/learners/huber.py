@@ -23,7 +23,7 @@ def solve_huber(inputs: FloatArray, targets: FloatArray) -> FloatArray:
     # Targets lie in rows from here on, so that sums run along memory.
     residuals = targets.T - solution.T @ design.T
     scale = np.maximum(np.median(np.abs(residuals), axis=1, keepdims=True), _LEAST_SCALE)
-    direction, last_gain = np.zeros_like(solution), np.inf
+    direction, last_gain = np.zeros_like(solution), np.full(solution.shape[1], np.inf)
     for step in range(_MOST_STEPS):
         sizes = np.abs(residuals)
         scale = _rescale(sizes, scale)

@@ -113,5 +113,6 @@ def _check_tree(tree: _Block, n_features: int) -> None:
         tree.reals("leaf_const", n_leaves)
         counts = tree.wholes("num_features", n_leaves)
         require(within(counts, n_features + 1), "a leaf has too many terms")
-        require(within(tree.wholes("leaf_features", counts.sum()), n_features), "unknown feature")
-        tree.reals("leaf_coeff", counts.sum())
+        n_terms = int(counts.sum())
+        require(within(tree.wholes("leaf_features", n_terms), n_features), "unknown feature")
+        tree.reals("leaf_coeff", n_terms)

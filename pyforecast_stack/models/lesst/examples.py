@@ -141,7 +141,7 @@ def latest_origins(series: IntArray, counts: IntArray, lasts: IntArray, most: in
     before = np.cumsum(ordered) - ordered
     # What each of the longer series may have, if all shorter ones are taken whole.
     shares = (most - before) // np.arange(len(counts), 0, -1)
-    kept = np.minimum(counts, max(shares.max(), 1))
+    kept = np.minimum(counts, max(int(shares.max()), 1))
     owners = np.repeat(np.arange(len(series)), kept)
     back = np.repeat(np.cumsum(kept), kept) - np.arange(len(owners)) - 1
     origins = Origins(series[owners], lasts[owners] - back)
