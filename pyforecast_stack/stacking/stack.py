@@ -106,8 +106,8 @@ class Stack(Model):
     @property
     def spreads(self) -> bool:
         # A user's combiner may count on seeing all series at once.
-        plain = self.outliers == "keep" and not self.combiner.holds_code
-        return plain and all(member.spreads for member in self.members)
+        own = type(self.combiner).__module__.startswith("pyforecast_stack.")
+        return own and self.outliers == "keep" and all(member.spreads for member in self.members)
 
     def resolve(self, panel: Panel, h: int, run: Run) -> Model:
         return replace(self, members=[member.resolve(panel, h, run) for member in self.members])
