@@ -34,6 +34,8 @@ _GLOBAL_HORIZONS = 150
 _FEW_SERIES, _BESIDE_COUNTS = 10, 0.3
 _FEWEST_COUNTS = 24
 _LONGEST_MLP_HORIZON = 400
+# Beside the quantile network, the perceptron earned little weight at longer horizons than this.
+_LONGEST_SECOND_HORIZON = 60
 _LONGEST_LESST_HORIZON = 60
 _FEWEST_LESST_SERIES = 100
 _LONGEST_STRUCTURAL_PERIOD = 375
@@ -81,10 +83,8 @@ def _ordinary_members(
 ) -> list[Entry]:
     sub_daily = _is_sub_daily(panel)
     local = _sub_daily_members(panel) if sub_daily else _r_members(panel)
-    learners = [] if _has_regressors(panel) else _learners(panel, h, sub_daily)
-    if any(isinstance(entry.model, QuantileNetwork) for entry in rows):
-        # Beside it, a second network took most of the time and earned little weight.
-        learners = [entry for entry in learners if not isinstance(entry.model, MLP)]
+    beside = any(isinstance(entry.model, QuantileNetwork) for entry in rows)
+    learners = [] if _has_regressors(panel) else _learners(panel, h, sub_daily, beside)
     if learners := learners + rows:
         local = [replace(entry, prior=0.7 * entry.prior) for entry in local]
     if sub_daily and (learners or longest_usable_period(panel) > _LONGEST_STRUCTURAL_PERIOD):
@@ -167,7 +167,7 @@ def _sub_daily_members(panel: Panel) -> list[Entry]:
     ]
 
 
-def _learners(panel: Panel, h: int, sub_daily: bool) -> list[Entry]:
+def _learners(panel: Panel, h: int, sub_daily: bool, beside_network: bool) -> list[Entry]:
     """The models that need a lot of data. The more there is, the larger their prior."""
     horizons = len(panel.values) / max(h, 10)
     if horizons < _GLOBAL_HORIZONS and len(panel.values) < 50_000:
@@ -179,11 +179,11 @@ def _learners(panel: Panel, h: int, sub_daily: bool) -> list[Entry]:
     large = plenty == 1 or sub_daily
     boosted = LightGBM(150, 63, 0.13, 150_000) if large else LightGBM(100, 31, 0.15, 60_000)
     members = [Entry(boosted, 4.0 if sub_daily else trees, 1e-5 * h, 0, 5.0 if large else 1.5)]
-    if h <= _LONGEST_MLP_HORIZON:
-        seeds = 3 if plenty == 1 else 2
-        training = seeds * (0.5 + (8 + h / 2) * plenty)
-        members.append(Entry(MLP(n_seeds=seeds, max_updates=7000), network, 1e-4, 0, training))
-    if h <= _LONGEST_LESST_HORIZON and len(panel) >= _FEWEST_LESST_SERIES:
+    if h <= (_LONGEST_SECOND_HORIZON if beside_network else _LONGEST_MLP_HORIZON):
+        seeds = 3 if plenty == 1 and not beside_network else 2
+        mlp = MLP(n_seeds=seeds, max_updates=4500 if beside_network else 7000)
+        members.append(Entry(mlp, network, 1e-4, 0, seeds * (0.5 + (8 + h / 2) * plenty)))
+    if h <= _LONGEST_LESST_HORIZON and len(panel) >= _FEWEST_LESST_SERIES and not sub_daily:
         members.append(Entry(LESST(), 1.0, 2e-4, 2e-6, 0.5 + 5 * plenty))
     return members
 
@@ -191,7 +191,7 @@ def _learners(panel: Panel, h: int, sub_daily: bool) -> list[Entry]:
 def _row_learners(panel: Panel, h: int) -> list[Entry]:
     """The models that learn how regressors and the calendar act together."""
     values = len(panel.values)
-    informed = _has_regressors(panel) or 0 < step_in_days(panel) <= 1
+    informed = _has_regressors(panel) or _is_sub_daily(panel) or 0 < step_in_days(panel) <= 1
     if not informed or values < max(_TREE_VALUES, 10 * h):
         return []
     plenty = float(np.clip(np.log10(values / _NETWORK_VALUES), 0, 1))
@@ -204,4 +204,6 @@ def _row_learners(panel: Panel, h: int) -> list[Entry]:
     ample = _has_regressors(panel) * float(np.clip(np.log10(values / _NETWORK_VALUES) - 1, 0, 1))
     model = QuantileNetwork(max_updates=4000) if ample == 1 else QuantileNetwork()
     network = Entry(model, 1 + 2.5 * plenty + 6 * ample, 3e-5 * h, 0, 3 + 10 * plenty, 2.0)
+    if not (_has_regressors(panel) or step_in_days(panel)):
+        return [trees, network]  # There is nothing to adjust for.
     return [replace(trees, model=BoostedTrees(), prior=0.5 + plenty), trees, network]
