@@ -138,9 +138,10 @@ def _up_to_origin(placed: Placed, inputs: Inputs, notes: list[Note]) -> Placed:
         if stopped.any():
             message = (
                 f"Series {listed(placed.ids[stopped])} {'stop' if stopped.sum() > 1 else 'stops'} "
-                f"up to {counted(int(behind.max()), 'step')} before the table does, and the forecasts "
-                'begin there, on dates that have passed. Pass `origin="table"` to forecast every '
-                'series from the table\'s last date, or `origin="value"` to keep it so.'
+                f"up to {counted(int(behind.max()), 'step')} before the table does, and the "
+                'forecasts begin there, on dates that have passed. Pass `origin="table"` to '
+                'forecast every series from the table\'s last date, or `origin="value"` to keep it '
+                "so."
             )
             notes.append((None, "stopped", message))
     return placed
