@@ -137,7 +137,8 @@ def _on_dates(grid: Grid, dates: IntArray) -> Any:
 def _in_month(days: IntArray) -> tuple[IntArray, IntArray, IntArray]:
     """The month from 0, the days of it that have passed, and those that are left."""
     months = days.astype("M8[D]").astype("M8[M]")
-    first, following = ((months + more).astype("M8[D]").astype(np.int64) for more in (0, 1))
+    starts = months, months + np.timedelta64(1, "M")
+    first, following = (one.astype("M8[D]").astype(np.int64) for one in starts)
     return months.astype(np.int64) % 12, days - first, following - days - 1
 
 
@@ -177,7 +178,7 @@ def _working_days(grid: Grid) -> FloatArray:
     events = grid.panel.context.events
     if events is not None and events.public.any():
         for passed in range(int(counts[0].max())):
-            days = first + passed
+            days = first + np.timedelta64(passed, "D")
             begins = days.astype(np.int64) * DAY
             off = events.cover(grid.steps.numbers, begins, begins + DAY)[:, events.public]
             closed = (days < following) * off.max(axis=1)

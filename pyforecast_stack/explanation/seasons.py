@@ -108,7 +108,8 @@ def _waves(name: str, places: IntArray, count: int, harmonics: IntArray) -> Seas
 def _days_of_month(days: np.ndarray) -> Season:
     """Slow waves through the month, and its first, middle and last days by themselves."""
     months = days.astype("datetime64[M]")
-    places = np.where((days + 1).astype("datetime64[M]") > months, 30, (days - months).astype(int))
+    tomorrows = days + np.timedelta64(1, "D")
+    places = np.where(tomorrows.astype("datetime64[M]") > months, 30, (days - months).astype(int))
     waves = _waves("season_monthly", places, 31, np.arange(1, 3))
     single = np.eye(31)[:, [0, 1, 14, 30]] - 1 / 31
     groups = np.append(waves.groups, 1 + np.arange(single.shape[1]))

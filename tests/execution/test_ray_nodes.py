@@ -30,8 +30,6 @@ def nodes(monkeypatch):
 
 
 def test_global_models_forecast_on_the_nodes_and_survive_the_loss_of_one(nodes, monkeypatch):
-    import ray
-
     (cluster, second), df = nodes, panel(6000, 30)
     stack = pfs.Stack([pfs.Structural(16), pfs.MLP(max_updates=20)], outliers="discount")
     expected = pfs.forecast(df, 3, stack, level=[80], n_jobs=1)
@@ -53,4 +51,4 @@ def test_global_models_forecast_on_the_nodes_and_survive_the_loss_of_one(nodes, 
     found = pfs.forecast(df, 3, stack, level=[80], executor=f"ray@{cluster.address}")
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
     assert len(chunks) >= 6
-    assert sorted(node["Alive"] for node in ray.nodes()) == [False, True]
+    assert not second.any_processes_alive()

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from pyforecast_stack.core.distribution import Distribution
 from pyforecast_stack.core.panel import Panel
-from pyforecast_stack.outliers import ACTIONS, discount, discounting
+from pyforecast_stack.outliers import ACTIONS, discount
 from tests.outliers.histories import SHAPES, history, panel_of
 
 # From a history's length to the values that are spoiled, and the factor on them.
@@ -221,7 +221,7 @@ def test_a_panel_in_blocks_gives_what_it_gives_whole(monkeypatch):
         values[71 - 9 * number] *= 10
     panel = panel_of(dates, *series)
     whole = discount(panel)
-    monkeypatch.setattr(discounting, "_BLOCK_VALUES", 100)
+    monkeypatch.setattr("pyforecast_stack.execution.spreading._CHUNK_VALUES", 100)
     parts = discount(panel)
     assert list(parts.anomalies.series) == [0, 1, 2, 3, 4]
     assert np.array_equal(parts.panel.values, whole.panel.values)

@@ -27,7 +27,7 @@ def test_auto_beats_seasonal_naive_on_air_passengers_and_explains_itself():
     ("df", "present", "absent"),
     [
         (panel(1), {"theta", "ets", "arima", "structural"}, {"mlp", "lightgbm", "counts"}),
-        (panel(100), {"ets", "mlp", "lightgbm", "lesst"}, {"tbats"}),
+        (panel(100), {"structural", "mlp", "lightgbm", "lesst"}, {"tbats"}),
         (panel(1, 150, 52, "W"), {"theta", "tbats"}, {"ets", "arima"}),
         (panel(1, 1000, 24, "h"), {"stlm", "seasonal_average"}, {"ets"}),
         (table({"a": np.random.default_rng(0).poisson(0.3, 60)}), {"counts"}, {"ets"}),

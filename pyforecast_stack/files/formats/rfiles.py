@@ -175,7 +175,9 @@ def _times(
         days = 7 if frequency < 60 else 1
         opening: Any = np.datetime64(str(year), "D")
         if days == 7:
-            opening = np.busday_offset(opening + 3, 0, "backward", weekmask="Mon")
+            opening = np.busday_offset(
+                opening + np.timedelta64(3, "D"), 0, "backward", weekmask="Mon"
+            )
         return (opening + days * (round((start - year) * frequency) + steps)).astype(
             "datetime64[us]"
         ), None
