@@ -17,7 +17,7 @@ from pyforecast_stack.core.distribution import Distribution
 from pyforecast_stack.core.metrics import average
 from pyforecast_stack.core.model import Forecasts
 from pyforecast_stack.core.panel import Panel
-from pyforecast_stack.core.trees import State
+from pyforecast_stack.core.trees import State, digest
 from pyforecast_stack.core.windows import blocks, sample_series
 from pyforecast_stack.execution.cores import one_thread
 from pyforecast_stack.execution.spreading import chunks, map_chunks
@@ -36,7 +36,7 @@ _USUAL_SHARE, _USUAL_STEPS = 0.95, 1000
 _NEEDED_CYCLES = 16
 
 #: The latest adjustment of each panel, which a stack and its members all ask for.
-_latest: WeakKeyDictionary[Panel, tuple[State, int, Adjustment]] = WeakKeyDictionary()
+_latest: WeakKeyDictionary[Panel, tuple[str, Adjustment]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +124,7 @@ def learn_adjustment(panel: Panel, run: Run) -> State:
             found = regression.learn_regression(sample, _logs(closures, sample)[1])
         return {"closures": closures, "regression": found}
 
-    panel = replace(panel, future_regressors=None) if panel.future_regressors is not None else panel
+    panel = panel.past
     key = run.key("adjustment", 1, panel.fingerprint)
     state = run.remember(key, panel, learn)
     run.shared[key] = run.memory[key]  # Members that train on the workers ask for it too.
@@ -136,8 +136,9 @@ def adjust(state: State, panel: Panel, h: int, run: Run | None = None) -> Adjust
 
     With a `run`, its workers take the chunks of a large panel.
     """
-    if (kept := _latest.get(panel)) and kept[0] is state and kept[1] == h:
-        return kept[2]
+    key = digest(state, h)  # Members that trained on the workers hold copies of the state.
+    if (kept := _latest.get(panel)) and kept[0] == key:
+        return kept[1]
     logged, logs = _logs(state["closures"], panel)
     past, (future, doubt) = np.zeros(len(logs)), np.zeros((2, len(panel), h))
     values = np.where(np.isnan(logs), np.nan, panel.values)
@@ -161,7 +162,7 @@ def adjust(state: State, panel: Panel, h: int, run: Run | None = None) -> Adjust
     )
     closed = closed_steps(state["closures"], panel, h)[1]
     adjustment = Adjustment(bare, past, future, doubt, closed, logged.sizes, logged.offsets)
-    _latest[panel] = state, h, adjustment
+    _latest[panel] = key, adjustment
     return adjustment
 
 

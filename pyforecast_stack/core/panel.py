@@ -156,6 +156,15 @@ class Panel:
         return (np.array(sums, np.uint32) * np.uint32(2654435761)).astype(np.int64)
 
     @property
+    def past(self) -> Panel:
+        """Without the future regressors, on which nothing that is learned may depend."""
+        return self if self.future_regressors is None else self._past
+
+    @cached_property
+    def _past(self) -> Panel:
+        return replace(self, future_regressors=None)
+
+    @property
     def filled(self) -> Panel:
         """The panel without gaps. Ask for it after a window is cut, so no later value leaks in."""
         return self._filled or self

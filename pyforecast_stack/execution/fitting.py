@@ -88,12 +88,7 @@ def learn_all(pairs: Sequence[tuple[Model, Panel]], h: int, run: Run) -> list[St
     """`learn` for each pair. Long trainings run side by side on the workers, the last first."""
     if run.estimated is not None:
         run = run.applying(None)
-    # What is learned must not depend on whether the future regressors are known yet.
-    pasts = {
-        panel: panel if panel.future_regressors is None else replace(panel, future_regressors=None)
-        for _, panel in pairs
-    }
-    lessons = [_Lesson(model, pasts[panel], h) for model, panel in pairs]
+    lessons = [_Lesson(model, panel.past, h) for model, panel in pairs]
     keys = [one.key(run) if type(one.model).learn is not Model.learn else "" for one in lessons]
     long = {
         key: one

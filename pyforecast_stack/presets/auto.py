@@ -63,7 +63,7 @@ class Auto(Model):
             raise InputError(f"`time_limit=` is {limit!r}. Pass a positive number of seconds.")
 
     def resolve(self, panel: Panel, h: int, run: Run) -> Model:
-        limit = self.time_limit
+        limit, panel = self.time_limit, panel.past
         if limit is not None:
             run.deadline = min(run.deadline, run.started + limit)
         # Preparing the series costs more than a very short limit leaves.

@@ -49,6 +49,7 @@ def assess(model: Model, panel: Panel, h: int, run: Run) -> State:
     ``"windows"``, a row of ``"errors"`` has those of the point forecast, and a row of ``"scores"``
     the normal scores of the actuals.
     """
+    panel = panel.past
     if isinstance(model, Stack) and (is_validated(model) or model.n_windows):
         windows = model.windows(panel, h)
     else:

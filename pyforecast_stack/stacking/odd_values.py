@@ -22,7 +22,10 @@ def discounted(panel: Panel, run: Run | None = None) -> Discounted:
     """`outliers.discount`, done once for each panel."""
     from pyforecast_stack.outliers import discount
 
-    if panel not in _found:
+    if panel not in _found and panel.past is not panel:
+        found = discounted(panel.past, run)
+        _found[panel] = replace(found, panel=replace(panel, values=found.panel.values))
+    elif panel not in _found:
         # Of a copy, since a result that held the panel itself would keep both alive.
         _found[panel] = discount(replace(panel), run)
     return _found[panel]
