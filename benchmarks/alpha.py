@@ -74,7 +74,8 @@ def compare(table: pd.DataFrame, case: Case, history: int, **options: Any) -> pd
     """Each model's scores. Only ARIMAX and plain regression see the other columns' next value."""
     arima = pfs.ARIMA(order=case.order, seasonal_order=case.seasonal_order, max_history=history)
     blind = [
-        pfs.Alpha(*case.sizes),
+        pfs.Alpha(*case.sizes, windows="inclusive"),
+        pfs.Alpha(*case.sizes, alias="alpha, nested"),
         pfs.Alpha(alias="alpha, defaults"),
         pfs.Naive(alias="last value"),
     ]

@@ -13,6 +13,8 @@ Cut = Callable[[int, int], Iterable[tuple[int, int]]]
 
 CUTS: dict[str, Cut] = {
     "nested": lambda count, size: [(size * (i + 1), 0) for i in range(count)],
+    # Slices that count both ends. The thesis's tables come out with these, not with its text's.
+    "inclusive": lambda count, size: [(size * (i + 1) + 1, 0) for i in range(count)],
     "adjacent": lambda count, size: [(size * (i + 1), size * i) for i in range(count)],
     "overlapping": lambda count, size: [
         (size * i // 2 + size, size * i // 2) for i in range(count)

@@ -42,8 +42,9 @@ class Alpha(LocalModel):
     first_layer, second_layer : str or regressor, default "ols"
         A learner's name or any scikit-learn regressor. ``"ols"`` is least squares with an
         intercept, of least norm where a window has fewer rows than inputs.
-    windows : {"nested", "adjacent", "overlapping"} or callable
-        How windows are cut. A function of ``(n_windows, window_size)`` returns a pair
+    windows : {"nested", "inclusive", "adjacent", "overlapping"} or callable
+        How windows are cut. ``"inclusive"`` is nested with one more row in each, as in the
+        thesis's tables. A function of ``(n_windows, window_size)`` returns a pair
         ``(far, near)`` for each: its rows run from `far` to `near` steps before the origin.
     covariate_lags : int, optional
         Lags of the columns that are known only up to the origin; 0 leaves them out. By default

@@ -173,3 +173,10 @@ def test_air_passengers_has_the_independently_computed_error():
 def test_transformer_temperatures_have_the_independently_computed_errors(shared):
     assert thesis_mse("ETTh1", thesis.UNIVARIATE, shared) == pytest.approx(1.150, rel=1e-3)
     assert thesis_mse("ETTh2", thesis.MULTIVARIATE, shared) == pytest.approx(1.226, rel=1e-3)
+
+
+def test_inclusive_windows_give_the_figures_of_the_thesis():
+    model = Alpha(4, 64, 16, 1, 16, windows="inclusive")
+    errors = np.array([forecast(model, AIR[:end])[0] - AIR[end] for end in range(114, 144)])
+    assert np.mean(errors**2) == pytest.approx(467.41, abs=0.005)
+    assert np.mean(np.abs(errors)) == pytest.approx(17.98, abs=0.005)
