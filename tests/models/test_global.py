@@ -92,6 +92,14 @@ def test_the_lstm_uses_fourier_terms_only_where_series_align():
     assert shape([100, 120]) == (53, 0)
 
 
+def test_centring_on_the_window_hides_the_level_from_the_lstm():
+    series = to_dataset(table({"a": np.arange(30.0)})).panel
+    shape = lstm._Shape(window=5, pairs=0, periods=(12.0,), h=2)
+    inputs, centres, _ = lstm._sequences(series, shape, [0], series.lengths, "window")
+    assert centres[-1, 0, 0] == 27
+    np.testing.assert_array_equal(inputs[-1, 0], [-2, -1, 0, 1, 2, 0])
+
+
 def test_tuning_the_lstm_tries_settings_within_the_papers_ranges(monkeypatch):
     tried = []
 

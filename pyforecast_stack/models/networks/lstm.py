@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from pyforecast_stack.core.errors import FitError, InputError
 from pyforecast_stack.core.metrics import smape
 from pyforecast_stack.core.model import Forecasts, Model, Request, Table
 from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.parameters import ADDED
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.core.windows import blocks, sample_series, validation_windows
 from pyforecast_stack.execution.tuning import Range, tune
@@ -52,8 +53,8 @@ class _Shape(NamedTuple):
 class LSTM(Model):
     """Stacked LSTM cells with peepholes, trained across all series on moving windows.
 
-    Series are divided by their mean and logged, and each window is centred on its last values. The
-    loss is L1 and the optimiser COCOB, which needs no learning rate.
+    Series are divided by their mean and logged, and each window is centred. The loss is L1 and the
+    optimiser COCOB, which needs no learning rate.
 
     Parameters
     ----------
@@ -71,6 +72,10 @@ class LSTM(Model):
         Trials of Optuna over the eight settings, on the last `h` values; 0 for none.
     tuning_seconds : float, optional
         No trial starts after this long.
+    centring : {"recent", "window"}
+        ``"recent"`` subtracts the mean of a window's last three values, and gives the network that
+        level as an input. ``"window"`` subtracts the whole window's mean and hides it, as the
+        authors do. That was the more accurate on four of their six sets in validation.
 
     References
     ----------
@@ -93,11 +98,13 @@ class LSTM(Model):
     n_seeds: int = 4
     n_trials: int = 0
     tuning_seconds: float | None = None
+    centring: str = field(default="recent", kw_only=True, metadata=ADDED)
 
     def check(self) -> None:
         self.check_count("cells", "layers", "batch_size", "epochs", "epoch_size")
         self.check_count("window_size", "max_updates", "n_seeds")
         self.check_count("fourier", "n_trials", least=0)
+        self.check_choice("centring", "recent", "window")
         if not (self.noise >= 0 and self.l2 >= 0 and self.init_deviation > 0):
             raise InputError("LSTM: noise and l2 must be 0 or more, and init_deviation above 0.")
 
@@ -131,7 +138,8 @@ class LSTM(Model):
         values, means, offsets = _scaled(panel)
         scaled, logs = replace(panel, values=values), np.zeros((len(panel), shape.h))
         for block in blocks(len(panel), _CONTEXT * (shape.window + shape.h + self.cells)):
-            inputs, centres, _ = _sequences(scaled, shape, block, panel.lengths[block])
+            ends = panel.lengths[block]
+            inputs, centres, _ = _sequences(scaled, shape, block, ends, self.centring)
             outputs = [_forward(np, _loop, weights, inputs)[-1] for weights in state["networks"]]
             logs[block] = np.mean(outputs, axis=0) + centres[-1]
         mean = np.where(np.isnan(offsets), logs, np.exp(logs) - offsets) * means
@@ -170,18 +178,22 @@ def _scaled(panel: Panel) -> tuple[FloatArray, FloatArray, FloatArray]:
     return np.where(np.isnan(shifted), values, np.log(shifted)), means[:, None], offsets[:, None]
 
 
-def _sequences(panel: Panel, shape: _Shape, series: Any, ends: Any) -> tuple[Any, Any, Any]:
+def _sequences(
+    panel: Panel, shape: _Shape, series: Any, ends: Any, centring: str
+) -> tuple[Any, Any, Any]:
     """Inputs, centres and targets of the windows up to `ends`, each shaped (time, series, any)."""
     origins = ends + np.arange(1 - _CONTEXT, 1)[:, None]
     steps = origins[:, :, None] + np.arange(-shape.window, shape.h)
     lengths = panel.lengths[series, None]
     values = panel.values[panel.offsets[series, None] + np.clip(steps, 0, lengths - 1)]
-    centres = values[:, :, : shape.window][:, :, -3:].mean(axis=2, keepdims=True)
+    averaged = 3 if centring == "recent" else shape.window
+    centres = values[:, :, : shape.window][:, :, -averaged:].mean(axis=2, keepdims=True)
     inputs, targets = np.split(values - centres, [shape.window], axis=2)
     warmed = origins[:, :, None] >= np.minimum(shape.window, lengths // 2)
     targets = np.where((steps[:, :, shape.window :] < lengths) & warmed, targets, np.nan)
     phase = (panel.starts[series] + origins)[:, :, None] / np.array(shape.periods)
-    inputs = np.concatenate([inputs, centres, waves(phase, shape.pairs)], axis=2)
+    levels = centres if centring == "recent" else np.zeros_like(centres)
+    inputs = np.concatenate([inputs, levels, waves(phase, shape.pairs)], axis=2)
     return inputs.astype(np.float32), centres, targets.astype(np.float32)
 
 
@@ -228,7 +240,8 @@ def _train(task: tuple[LSTM, _Shape, Panel, int]) -> Weights:
         ends = random.integers(
             np.minimum(_CONTEXT + shape.window, lengths - 1), lengths + _CONTEXT // 2
         )
-        inputs, _, targets = _sequences(panel, shape, series, np.minimum(ends, lengths - 1))
+        ends = np.minimum(ends, lengths - 1)
+        inputs, _, targets = _sequences(panel, shape, series, ends, model.centring)
         inputs += model.noise * random.standard_normal(inputs.shape, dtype=np.float32)
         return tuple(np.stack(np.split(part, count, axis=1)) for part in (inputs, targets))
 
