@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from pyforecast_stack.core.arrays import BoolArray, FloatArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Table
+from pyforecast_stack.core.parameters import ADDED
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.stacking.combiner import Candidates, Combiner, Validation
-from pyforecast_stack.stacking.lasso_path import lasso_path
+from pyforecast_stack.stacking.lasso_path import lasso_path, simplex_weights
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
@@ -41,6 +42,10 @@ class Lasso(Combiner):
     penalty : float, optional
         λ, as in R's ``glmnet``. By default, the one of least 10-fold squared error among 100
         values from 1e-3 to 1e5.
+    sum_to_one : bool
+        Leave out the intercept and make the coefficients add up to 1. The forecast then stays
+        among the members', and does not carry on a bias that they shared in one window. This
+        bound on the coefficients takes the place of λ.
 
     References
     ----------
@@ -54,6 +59,7 @@ class Lasso(Combiner):
     per_step: bool = False
     features: bool = False
     penalty: float | None = None
+    sum_to_one: bool = field(default=False, kw_only=True, metadata=ADDED)
 
     @property
     def feature_sets(self) -> tuple[str, ...]:
@@ -62,6 +68,12 @@ class Lasso(Combiner):
     def check(self) -> None:
         if self.penalty is not None and not self.penalty >= 0:
             raise InputError(f"Lasso: penalty is {self.penalty!r}. Use a number of 0 or more.")
+        self.check_choice("sum_to_one", True, False)
+        if self.sum_to_one and (self.features or self.penalty is not None):
+            raise InputError(
+                "Lasso: with sum_to_one, the coefficients are shares of the members. "
+                "Leave out features and penalty."
+            )
 
     def learn(self, validation: Validation, run: Run) -> State:
         signed = (validation.forecasts < 0).any(axis=(1, 2)) | (validation.actuals < 0).any(axis=1)
@@ -115,6 +127,8 @@ class Lasso(Combiner):
         if len(targets) < _FOLDS or np.ptp(targets) == 0:
             equal = np.arange(inputs.shape[1]) < members
             return np.append(0.0, equal / members), np.nan
+        if self.sum_to_one:
+            return np.append(0.0, simplex_weights(inputs - targets[:, None])), 0.0
         # λ is in the targets' units: on very small ones, 1e-3 would remove every member.
         penalties = _PENALTIES * min(1.0, 10 * targets.std())
         folds = run.random("lasso").permutation(len(targets)) % _FOLDS

@@ -58,6 +58,20 @@ def by_least_squares(inputs: FloatArray, targets: FloatArray, penalties: FloatAr
     return path
 
 
+def simplex_weights(errors: FloatArray) -> FloatArray:
+    """Weights of at least 0 and of sum 1, that give the columns' weighted sum its least squares."""
+    from scipy.optimize import nnls
+
+    members = errors.shape[1]
+    scaled = errors / (np.abs(errors).max() or 1.0)
+    products = scaled.T @ scaled
+    # The ridge shares a weight evenly among identical members.
+    root = np.linalg.cholesky(products / (products.trace() or 1.0) + _RIDGE * np.eye(members)).T
+    # The squares are homogeneous, so a row that asks for a sum of 1 changes only the weights' size.
+    weights = nnls(np.vstack([root, np.ones(members)]), np.append(np.zeros(members), 1.0))[0]
+    return weights / weights.sum()
+
+
 def _without_slopes(inputs: FloatArray, targets: FloatArray, penalties: FloatArray) -> FloatArray:
     path = np.zeros((inputs.shape[1] + 1, len(penalties)))
     path[0] = targets.mean()

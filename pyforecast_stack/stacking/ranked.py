@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from pyforecast_stack.core.arrays import FloatArray, IntArray
+from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Table
+from pyforecast_stack.core.parameters import ADDED
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.stacking.combiner import LOSSES, Candidates, Combiner, Validation
 
@@ -46,6 +49,7 @@ class Ranked(Combiner):
     top: int | str | None = field(default="auto", kw_only=True)
     loss: str = field(default="mase", kw_only=True)
     error_windows: int = field(default=1, kw_only=True)
+    pooled: bool = field(default=False, kw_only=True, metadata=ADDED)
 
     @property
     def least_windows(self) -> int:
@@ -54,18 +58,18 @@ class Ranked(Combiner):
     def check(self) -> None:
         self.check_choice("loss", *LOSSES)
         self.check_count("error_windows", *(["top"] if self.top != "auto" else []))
+        self.check_choice("pooled", True, False)
 
     def learn(self, validation: Validation, run: Run) -> State:
         members, scores = len(validation.members), []
         top = min(self.top, members) if isinstance(self.top, int | np.integer) else members
         if self.top == "auto" and np.ptp(validation.windows):
-            earlier = series_errors(validation, self.loss, 1, self.error_windows)
+            earlier = self._errors(validation, skip=1)
             latest = validation.take(validation.windows == validation.windows.min())
             tried = [self.combine({**earlier, "top": x + 1}, latest) for x in range(members)]
             scores = latest.errors(self.loss, np.stack(tried, axis=2)).mean(axis=0).tolist()
             top = members - int(np.argmin(scores[::-1]))
-        errors = series_errors(validation, self.loss, 0, self.error_windows)
-        return {**errors, "top": top, "scores": scores}
+        return {**self._errors(validation, skip=0), "top": top, "scores": scores}
 
     def weights(self, state: State, candidates: Candidates) -> FloatArray:
         errors = look_up(state, candidates.series)
@@ -78,13 +82,23 @@ class Ranked(Combiner):
             tables["top"] = {"top": np.arange(len(scores)) + 1, self.loss: scores}
         return tables
 
+    def _errors(self, validation: Validation, skip: int) -> State:
+        found = series_errors(validation, self.loss, skip, self.error_windows)
+        if self.pooled:
+            errors = found["errors"]
+            # A member that is exact on one series would make the others' ratios infinite.
+            floored = np.maximum(errors, 1e-3 * errors.mean(axis=1, keepdims=True) + 1e-300)
+            usual = np.exp(np.log(floored).mean(axis=0) - np.log(floored).mean())
+            found["errors"] = np.sqrt(errors * usual) * np.sqrt(errors.mean(axis=1, keepdims=True))
+        return found
+
     def _merit(self, errors: FloatArray) -> FloatArray:
         return np.ones_like(errors)
 
 
 @dataclass(frozen=True)
 class Best(Ranked):
-    """Each series' best member in validation. It takes `loss` and `error_windows`."""
+    """Each series' best member in validation. It takes `loss`, `error_windows` and `pooled`."""
 
     name: ClassVar[str] = "best"
 
@@ -95,15 +109,28 @@ class Best(Ranked):
 class InverseError(Ranked):
     """Weights in inverse proportion to each series' errors, over its `top` members.
 
-    It takes `top`, `loss` and `error_windows`, as `Top` does.
+    It takes `top`, `loss`, `error_windows` and `pooled`, as `Top` does.
+
+    Parameters
+    ----------
+    power : float
+        The errors are raised to this power. Above 1, the better members get more of the weight.
     """
 
     name: ClassVar[str] = "inverse"
 
+    power: float = field(default=1.0, kw_only=True, metadata=ADDED)
+
+    def check(self) -> None:
+        super().check()
+        if not (isinstance(self.power, Real) and 0 <= float(self.power) < np.inf):
+            raise InputError(f"InverseError: power is {self.power!r}. Use a number of 0 or more.")
+
     def _merit(self, errors: FloatArray) -> FloatArray:
         # The paper's 1e-4 suits MASE; a loss in the data's units needs it in those units.
         size = errors.mean(axis=1, keepdims=True) if self.loss in ("mae", "rmse") else 1.0
-        return 1 / (errors + 1e-4 * size + 1e-300)
+        padded = errors + 1e-4 * size + 1e-300
+        return (padded.min(axis=1, keepdims=True) / padded) ** self.power
 
 
 @dataclass(frozen=True)
@@ -121,6 +148,9 @@ class Top(Ranked):
     loss : {"mase", "smape", "owa", "mae", "rmse"}
     error_windows : int
         How many rolling windows the errors are averaged over.
+    pooled : bool
+        Judge a member by the geometric mean of its error on the series and its usual error on the
+        panel, since one series' window is mostly chance.
     """
 
     name: ClassVar[str] = "top"

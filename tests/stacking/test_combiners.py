@@ -15,6 +15,7 @@ CONVEX = [
     pfs.Median(),
     pfs.Best(),
     pfs.InverseError(),
+    pfs.InverseError(pooled=True, power=10),
     pfs.Greedy(rounds=5),
     *(pfs.Top(how) for how in ("mean", "trimmed", "median")),
 ]
@@ -53,9 +54,9 @@ def test_the_combination_lies_among_its_members(combiner, data):
     np.testing.assert_allclose(np.sum(combiner.weights(state, data), axis=-1), 1)
 
 
-@given(data=problems(), log=st.booleans(), per_step=st.booleans())
-def test_the_lasso_stays_finite_with_coefficients_from_0_to_1(data, log, per_step):
-    lasso = pfs.Lasso(log, per_step)
+@given(data=problems(), log=st.booleans(), per_step=st.booleans(), sum_to_one=st.booleans())
+def test_the_lasso_stays_finite_with_coefficients_from_0_to_1(data, log, per_step, sum_to_one):
+    lasso = pfs.Lasso(log, per_step, sum_to_one=sum_to_one)
     state = learn(lasso, data)
     assert np.isfinite(lasso.combine(state, data)).all()
     assert (np.abs(state["coefficients"][:, 1:] - 0.5) <= 0.5 + 1e-9).all()
@@ -177,3 +178,40 @@ def test_greedys_trim_is_a_trimmed_mean_of_members_repeated_by_their_weight(coun
     found = pfs.Greedy(trim=0.25).combine(state, validation(forecasts, forecasts[:, :, 0]))
     repeated = np.repeat(forecasts, 4 * np.array(counts), axis=2)
     np.testing.assert_allclose(found, stats.trim_mean(repeated, 0.25, axis=2), atol=1e-12)
+
+
+def test_weights_that_sum_to_one_are_the_inverse_variances_of_independent_errors():
+    data, lasso = noisy([0.05, 0.1, 0.1], rows=2000), pfs.Lasso(sum_to_one=True)
+    found = learn(lasso, data)["coefficients"][0]
+    np.testing.assert_allclose(found, [0, 4 / 6, 1 / 6, 1 / 6], atol=0.02)
+
+
+def test_weights_that_sum_to_one_do_not_carry_on_a_shared_bias():
+    data = noisy([0.01, 0.01])
+    biased = validation(data.forecasts * 1.3, data.actuals)
+    lasso = pfs.Lasso(sum_to_one=True)
+    np.testing.assert_allclose(lasso.combine(learn(lasso, biased), data), data.actuals, rtol=0.05)
+
+
+def test_pooled_errors_overrule_one_series_narrow_chance_win():
+    errors = np.array([[1.1, 1.0], *[[1.0, 2.0]] * 9])
+    data = validation(10 + errors[:, None, :], np.full((10, 1), 10.0))
+    for pooled, winner in ((False, 1), (True, 0)):
+        best = pfs.Best(pooled=pooled)
+        assert best.weights(learn(best, data), data)[0, winner] == 1
+
+
+def test_a_power_sharpens_inverse_error_weights():
+    data = validation(np.array([[[11.0, 12.0]]]), np.array([[10.0]]))
+    inverse = pfs.InverseError(top=None, power=3)
+    found = inverse.weights(learn(inverse, data), data)
+    np.testing.assert_allclose(found, [[8 / 9, 1 / 9]], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [(pfs.Lasso, {"sum_to_one": True, "features": True}), (pfs.InverseError, {"power": -1})],
+)
+def test_settings_that_make_no_sense_are_refused(kind, settings):
+    with pytest.raises(pfs.InputError, match=next(iter(settings))):
+        kind(**settings)
