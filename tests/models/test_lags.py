@@ -47,3 +47,28 @@ def test_a_linear_learner_keeps_its_coefficients_for_later_origins(tmp_path):
     pfs.fit(df[:30], 2, pfs.LagRegression(lags=[1]), n_jobs=1).save(tmp_path / "m.pfs")
     found = pfs.load(tmp_path / "m.pfs", n_jobs=1).update(df[30:]).predict()
     np.testing.assert_allclose(found["ols"], [70 * 0.9, 70 * 0.81], rtol=1e-6)
+
+
+def test_a_profile_does_not_repeat_an_odd_day():
+    week = np.array([5.0, 9, 8, 7, 12, 20, 2])
+    values = np.tile(week, 12)
+    values[-3] = 300
+    found = pfs.forecast(values, 14, pfs.LagRegression("huber", profile=True), season_length=7)
+    np.testing.assert_allclose(found["huber"], np.tile(week, 2))
+
+
+@pytest.mark.parametrize(("learner", "lift"), [("huber", 2), ("lasso", 8)])
+def test_a_profile_learns_the_day_of_the_month_and_last_years_peak(learner, lift, tmp_path):
+    days, random = pd.date_range("2021-01-01", "2023-03-31"), np.random.default_rng(0)
+    month = 8 * np.cos(2 * np.pi * (days.day - 1) / days.days_in_month)
+    peak = 25 * np.isin(np.arange(len(days)) % 364, [*range(70, 77), *range(200, 214)])
+    truth = np.asarray(100 + 20 * (days.day_of_week == 5) + month + peak)
+    df = pd.DataFrame({"ds": days, "y": truth + random.normal(0, 1, len(days))})
+    fitted = pfs.fit(df[:-28], 28, pfs.LagRegression(learner, profile=True), n_jobs=1)
+    found, in_peak = fitted.predict()[learner], peak[-28:] > 0
+    assert np.abs(found - truth[-28:])[~in_peak].mean() < 3
+    # Huber's loss takes so rare a peak mostly for outliers.
+    assert (found - truth[-28:] + 25)[in_peak].mean() > lift
+    fitted.save(tmp_path / "m.pfs")
+    later = pfs.load(tmp_path / "m.pfs", n_jobs=1).update(df[-28:-21]).predict()[learner]
+    np.testing.assert_allclose(later[:21], found[7:], atol=3)
