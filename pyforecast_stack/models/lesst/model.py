@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -12,6 +12,7 @@ import numpy as np
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Forecasts, Model, Request, Table
 from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.parameters import ADDED
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.execution.run import Run
 from pyforecast_stack.features.names import FEATURE_SETS
@@ -19,12 +20,14 @@ from pyforecast_stack.models.learners import Learner, check_learner, thaw
 from pyforecast_stack.models.lesst.examples import Origins
 from pyforecast_stack.models.lesst.layers import weighted_forecasts
 from pyforecast_stack.models.lesst.tables import tables
+from pyforecast_stack.models.lesst.theta import theta_forecasts
 from pyforecast_stack.models.lesst.training import Training
 from pyforecast_stack.models.lesst.view import View
 
 _SWITCHES = ("plus", "deseasonalize", "scale", "standardize_features", "adjusted_features", "refit")
 _PUBLISHED: dict[str, Any] = {
     "global_share": 1.0,
+    "theta_share": 0.0,
     "lags": 1,
     "scale": False,
     "weighting": "inverse",
@@ -89,6 +92,10 @@ class LESST(Model):
     max_local_rows, max_global_rows : int
         Bounds on a model's training table. A local model keeps each series' latest origins, and
         the global model a random sample.
+    theta_share : float, optional
+        The share of the forecast that comes from each series' own Theta forecast. By default it
+        falls from 0.9 to 0 as the data grows, and is lower if Theta is far behind on the held-out
+        values. That default is 0 unless `combine` is ``"global"``.
 
     References
     ----------
@@ -97,6 +104,7 @@ class LESST(Model):
     """
 
     name: ClassVar[str] = "lesst"
+    revision: ClassVar[int] = 1
 
     n_clusters: int | None = None
     _: KW_ONLY
@@ -117,6 +125,7 @@ class LESST(Model):
     refit: bool = True
     max_local_rows: int = 20_000
     max_global_rows: int = 200_000
+    theta_share: float | None = field(default=None, metadata=ADDED)
 
     @classmethod
     def published(cls, n_clusters: int = 10, **settings: Any) -> LESST:
@@ -141,9 +150,10 @@ class LESST(Model):
             raise InputError("LESST: a bound on the rows is None. Use a large number instead.")
         if not (isinstance(self.decay, Real) and 0 <= float(self.decay) < math.inf):
             raise InputError(f"LESST: decay is {self.decay!r}. Use a number of at least 0.")
-        share = self.global_share
-        if share is not None and not (isinstance(share, Real) and 0 <= float(share) <= 1):
-            raise InputError(f"LESST: global_share is {share!r}. Use a number from 0 to 1.")
+        for name in ("global_share", "theta_share"):
+            share = getattr(self, name)
+            if share is not None and not (isinstance(share, Real) and 0 <= float(share) <= 1):
+                raise InputError(f"LESST: {name} is {share!r}. Use a number from 0 to 1.")
         if self.plus and self.combine != "global":
             raise InputError('LESST: plus trains the global model. Use it with combine="global".')
         if self.summaries and not self.scale:
@@ -166,6 +176,9 @@ class LESST(Model):
                 stacked = stacker.predict(parts.reshape(combined.size, -1)).reshape(-1, h)
                 combined = top["share"] * stacked + (1 - top["share"]) * combined
             mean[block.series] = examples.restore(combined, block, rows)
+        # Models that were saved without a share have none.
+        if share := state.get("theta_share"):
+            mean += share * (theta_forecasts(view.adjusted.panel, origins, h) - mean)
         mean = view.adjusted.reseasonalize(mean)
         if self.scale:
             mean[panel.never_negative] = np.maximum(mean[panel.never_negative], 0)

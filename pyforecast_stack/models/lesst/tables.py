@@ -37,6 +37,7 @@ def tables(state: State, view: View, feature_names: Sequence[str]) -> dict[str, 
             **dict(zip(features, centre_features(clusters).T, strict=True)),
         },
     }
+    found["theta_share"] = {"theta_share": [state.get("theta_share", 0.0)]}
     if top and top["model"]["kind"] == "linear":
         learned = np.append(top["model"]["intercept"], top["model"]["coef"])
         plain_sum = np.append(0.0, np.ones(len(numbers)))

@@ -16,7 +16,14 @@ from pyforecast_stack.execution.run import Run
 from pyforecast_stack.models.learners import LINEAR_LEARNERS, make_learner
 from pyforecast_stack.models.lesst.clusters import find_clusters
 from pyforecast_stack.models.lesst.examples import sampled_origins
-from pyforecast_stack.models.lesst.layers import MOST_VALUES, LocalTrainer, fit_frozen, global_table
+from pyforecast_stack.models.lesst.layers import (
+    MOST_VALUES,
+    LocalTrainer,
+    fit_frozen,
+    global_table,
+    weighted_forecasts,
+)
+from pyforecast_stack.models.lesst.theta import prior_share, suitability
 from pyforecast_stack.models.lesst.view import View
 
 if TYPE_CHECKING:
@@ -28,6 +35,7 @@ _SERIES_FOR_SUMMARIES = 10
 _SERIES_FOR_HALF_TRUST = 30
 _ROWS_PER_LAG = 20
 _MOST_LAGS = 400
+_SERIES_FOR_THETA_SHARE = 500
 
 
 class Training:
@@ -61,13 +69,28 @@ class Training:
             self._note("repair", message)
         self._report(local)
         sizes = {"lags": self.examples.lags, "summaries": self.summaries}
-        return {"clusters": self.clusters, "local": local, "global": top, **sizes}
+        layers = {"local": local, "global": top, "theta_share": self._theta_share(top is not None)}
+        return {"clusters": self.clusters, **layers, **sizes}
+
+    def _theta_share(self, held_out: bool) -> float:
+        model, h = self.model, self.h
+        if model.theta_share is not None or model.combine != "global":
+            return float(model.theta_share or 0)
+        share = prior_share(self.panel)
+        if not (share and held_out):
+            return share
+        counts, random = np.minimum(self.examples.counts(h), 1), self.run.random("lesst theta")
+        origins = sampled_origins(counts, self.panel.lengths - h, _SERIES_FOR_THETA_SHARE, random)
+        weights = self.view.weights(self.clusters)
+        found = weighted_forecasts(self._fit_local(h), self.examples, origins, weights, h)
+        pooled = [self.examples.restore(parts.sum(axis=2), at, rows) for at, rows, parts in found]
+        return share * suitability(self.view.adjusted.panel, origins, np.concatenate(pooled))
 
     def _fit_local(self, held_out: int) -> list[State]:
         model, run = self.model, self.run
         # Variants that differ only in how they combine share their local models within a run.
         shared = replace(model, alias=None, combine="own", global_learner="ols", plus=False)
-        shared = replace(shared, max_global_rows=1)
+        shared = replace(shared, max_global_rows=1, theta_share=None)
         key = digest("lesst", describe(shared), self.panel.fingerprint, self.h, held_out, run.seed)
         if key not in run.memory:
             run.memory[key] = LocalTrainer(

@@ -173,7 +173,7 @@ def test_constants_stay_constant_and_counts_do_not_go_negative():
 def test_series_too_short_to_hold_out_get_the_weighted_sum_and_a_warning():
     series = two_kinds(length=2 * H + 1)
     with pytest.warns(pfs.ForecastWarning, match="weighted sum"):
-        found = forecast(series, LESST())
+        found = forecast(series, LESST(theta_share=0))
     np.testing.assert_array_equal(found, forecast(series, LESST(combine="weighted")))
 
 
@@ -249,3 +249,20 @@ def test_it_is_a_member_of_a_stack_with_intervals():
 def test_a_wrong_setting_is_named(settings):
     with pytest.raises(pfs.InputError, match=next(iter(settings))):
         LESST(**settings)
+
+
+def test_its_share_of_theta_is_close_to_the_theta_of_r():
+    walk, noise = np.random.default_rng(0).normal(0.5, 1, (2, 8, 60))
+    series = [one[: 60 - place] for place, one in enumerate(100 + walk.cumsum(axis=1) + noise)]
+    ours, theirs = forecast(series, LESST(theta_share=1)), forecast(series, pfs.Theta())
+    np.testing.assert_allclose(ours, theirs, rtol=0.005)
+
+
+def test_theta_has_most_of_a_tiny_panel_and_none_where_it_is_far_behind():
+    def share(series):
+        return fit(series, LESST()).table("theta_share")["theta_share"][0]
+
+    random = np.random.default_rng(0)
+    assert share(100 + random.normal(size=(4, 40)).cumsum(axis=1)) == pytest.approx(0.9)
+    waves = 100 + 10 * np.sin(0.6 * np.arange(60) + random.uniform(0, 6, (30, 1)))
+    assert share(waves + random.normal(0, 0.1, waves.shape)) == 0
