@@ -7,15 +7,16 @@ from argparse import Namespace
 import pandas as pd
 
 import pyforecast_stack as pfs
-from benchmarks import datasets
 from benchmarks.harness import arguments, measure, show
+from benchmarks.lesst import load_any
 from pyforecast_stack.models.fets.classifiers import load
 
 SETS = ("hospital", "m4_yearly", "m4_quarterly")
 MODELS = {
     "aicc": pfs.ETS(alias="aicc"),
     "fets": pfs.FETS(),
-    "combined": pfs.FETS(n_forms=3, alias="combined"),
+    "published": pfs.FETS(check_season=False, alias="published"),
+    "combined": pfs.FETS(n_forms=3, check_season=False, alias="combined"),
 }
 
 
@@ -29,7 +30,8 @@ def selection(options: Namespace) -> None:
 
 def accuracy(options: Namespace) -> None:
     for name in options.sets:
-        data = datasets.load(name, options.data).sample(options.sample)
+        data = load_any(name, options.data).sample(options.sample)
+        data = data.validation() if options.validation else data
         models = [MODELS[model] for model in options.models]
         forecasts = data.forecast(models, level=95, **running(options))
         scoring = {"season_length": data.mase_lag}
@@ -45,9 +47,10 @@ def accuracy(options: Namespace) -> None:
 
 def speed(options: Namespace) -> None:
     """CPU time on Hospital, with workers started and libraries loaded beforehand."""
-    data = datasets.load("hospital", options.data).sample(options.sample)
+    data = load_any("hospital", options.data).sample(options.sample)
     seconds = {}
-    for model, compiled in (("aicc", False), ("fets", False), ("fets", True), ("combined", True)):
+    cases = [("aicc", False), ("published", False)]
+    for model, compiled in [*cases, ("published", True), ("fets", True), ("combined", True)]:
         settings = {"level": 95, "n_jobs": 1, "compiled": compiled}
         data.validation().sample(5).forecast(MODELS[model], **settings)
         with measure() as cost:
@@ -61,7 +64,7 @@ def speed(options: Namespace) -> None:
 def coverage(options: Namespace) -> None:
     found = {}
     for name in options.sets:
-        data = datasets.load(name, options.data)
+        data = load_any(name, options.data)
         found[name] = pfs.feature_coverage(
             data.train,
             options.sample or 2000,
@@ -83,6 +86,7 @@ def main() -> None:
     parser.add_argument("--sets", nargs="+", default=SETS)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     parser.add_argument("--sample", type=int, help="use this many series")
+    parser.add_argument("--validation", action="store_true", help="score one horizon earlier")
     options = parser.parse_args()
     for name in options.parts:
         parts[name](options)

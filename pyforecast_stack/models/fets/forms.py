@@ -54,3 +54,16 @@ def form_probabilities(components: Mapping[str, FloatArray], allowed: BoolArray)
         # The floor keeps an order among the allowed forms when the classifiers rule all out.
         product *= np.maximum(components[component], 1e-12)[:, classes]
     return product / product.sum(axis=1, keepdims=True)
+
+
+def multiplicative_rivals(probabilities: FloatArray, chosen: IntArray) -> IntArray:
+    """Each series' two most probable forms with a multiplicative season, less those `chosen`.
+
+    A series whose most probable form has no season gets only one. -1 stands for no form.
+    """
+    among = probabilities * (CLASSES["season"] == COMPONENTS["season"].index("M"))
+    rivals = np.argsort(-among, axis=1, kind="stable")[:, :2]
+    wanted = np.take_along_axis(among, rivals, axis=1) > 0
+    wanted &= (rivals[:, :, None] != chosen[:, None, :]).all(axis=2)
+    wanted[:, 1] &= CLASSES["season"][chosen[:, 0]] > 0
+    return np.where(wanted, rivals, -1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from pyforecast_stack.core.arrays import FloatArray, IntArray
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.model import Forecasts, Model, Request, Table
 from pyforecast_stack.core.panel import Panel
+from pyforecast_stack.core.parameters import ADDED
 from pyforecast_stack.core.trees import State, digest
 from pyforecast_stack.execution.local import LocalJob, forecast_locally
 from pyforecast_stack.execution.run import Run
@@ -20,7 +21,13 @@ from pyforecast_stack.features.preparation import varies
 from pyforecast_stack.models.baselines import ETS
 from pyforecast_stack.models.fets.candidates import combination_weights, combine, fit_forms
 from pyforecast_stack.models.fets.classifiers import Classifiers, load, read_bytes, unpack
-from pyforecast_stack.models.fets.forms import COMPONENTS, FORMS, admissible, form_probabilities
+from pyforecast_stack.models.fets.forms import (
+    COMPONENTS,
+    FORMS,
+    admissible,
+    form_probabilities,
+    multiplicative_rivals,
+)
 
 # A 95% interval wider than this many times the largest value marks an unstable model.
 _WIDEST = 50
@@ -41,10 +48,13 @@ class FETS(Model):
     Parameters
     ----------
     n_forms : int
-        How many of the most probable forms to fit. 1 is the paper's method. More are combined by
-        their probability and AICc, which gives better intervals; 3 is a good choice.
+        How many of the most probable forms to fit. Several are combined by their probability and
+        AICc, which gives better intervals; 3 is a good choice.
     classifiers : path, optional
         A file from `train_fets`, in place of the shipped classifiers for periods 1, 4 and 12.
+    check_season : bool
+        Also fit the one or two most probable forms with a multiplicative season, which the
+        classifiers often miss in real data. False, with one form, is the paper's method.
 
     References
     ----------
@@ -54,14 +64,17 @@ class FETS(Model):
     name: ClassVar[str] = "fets"
     r_packages: ClassVar[tuple[str, ...]] = ("forecast",)
     caches_state: ClassVar[bool] = False
+    revision: ClassVar[int] = 1
 
     n_forms: int = 1
     classifiers: str | os.PathLike[str] | None = None
+    check_season: bool = field(default=True, kw_only=True, metadata=ADDED)
 
     def check(self) -> None:
         if isinstance(self.n_forms, bool) or self.n_forms is None:
             raise InputError(f"FETS: n_forms is {self.n_forms}. Use a number, such as 1 or 3.")
         self.check_count("n_forms")
+        self.check_choice("check_season", True, False)
         if self.classifiers is not None:
             if not isinstance(self.classifiers, str | os.PathLike):
                 raise InputError("FETS: classifiers must be the path of a file from train_fets.")
@@ -76,7 +89,7 @@ class FETS(Model):
         data = read_bytes(self.classifiers)
         # A saved model carries the user's own classifiers, so that it needs no other file.
         own = {"classifiers": data} if self.classifiers else {}
-        return {"engine": unpack(data).card["engine"], **own}
+        return {"engine": unpack(data).card["engine"], "check_season": self.check_season, **own}
 
     def predict(self, state: State, panel: Panel, request: Request, run: Run) -> Forecasts:
         choice = _choose(state, panel, run)
@@ -90,16 +103,18 @@ class FETS(Model):
             run.note(self.label, panel, None, "untrained", message)
             return forecast_locally([LocalJob(by_aicc, panel, request)], run)[0]
 
-        ranked = np.argsort(-choice.forms, axis=1, kind="stable")[:, : self.n_forms]
-        probabilities = np.take_along_axis(choice.forms, ranked, axis=1)
+        # Models that were saved without this key do not check.
+        checks = state.get("check_season", False) and panel.periods[0] > 1
+        forms, probabilities = _forms_to_fit(choice.forms, self.n_forms, checks)
         asked = replace(request, levels=tuple(sorted({*request.levels, 95.0})))
-        candidates = fit_forms(
-            np.where(probabilities > 0, ranked, -1), panel, asked, self.label, run
-        )
+        candidates = fit_forms(forms, panel, asked, self.label, run)
         widths = (candidates.upper - candidates.lower)[..., asked.levels.index(95.0)].max(axis=2)
         largest = np.maximum.reduceat(np.abs(panel.values), panel.offsets[:-1])
         unstable = candidates.found & (widths > _WIDEST * largest[:, None])
         usable = candidates.found & ~unstable
+        # A rival is only compared with the classifiers' choice, and never stands in for it.
+        usable &= usable[:, : self.n_forms].any(axis=1, keepdims=True)
+        unstable[:, self.n_forms :] = False
         weights = combination_weights(probabilities * usable, candidates.aicc)
         wanted = [asked.levels.index(level) for level in request.levels]
         candidates = candidates._replace(
@@ -138,6 +153,17 @@ class FETS(Model):
         return tables
 
 
+def _forms_to_fit(chances: FloatArray, count: int, checks: bool) -> tuple[IntArray, FloatArray]:
+    """Each series' `count` likeliest forms and then any rivals, -1 for none; and their priors."""
+    forms = np.argsort(-chances, axis=1, kind="stable")[:, :count]
+    if checks:
+        forms = np.hstack([forms, multiplicative_rivals(chances, forms)])
+        # On real series the classifiers are too sure. The root was chosen on validation windows.
+        chances = np.sqrt(chances)
+    priors = np.take_along_axis(chances, forms, axis=1) * (forms >= 0)
+    return np.where(priors > 0, forms, -1), priors
+
+
 def _classifiers(state: State) -> Classifiers:
     return unpack(state["classifiers"]) if "classifiers" in state else load()
 
@@ -147,7 +173,7 @@ def _choose(state: State, panel: Panel, run: Run) -> _Choice | None:
     classifiers, period = _classifiers(state), panel.periods[0]
     if period not in classifiers.card["periods"]:
         return None
-    key = digest("fets", panel.fingerprint, state)
+    key = digest("fets", panel.fingerprint, state.get("classifiers"))
     if key not in run.memory:
         features = feature_matrix(panel, "fets", run, engine=classifiers.card["engine"])
         components = classifiers.probabilities(features, run.threads)

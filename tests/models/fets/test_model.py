@@ -39,7 +39,7 @@ def insisting_on(form, monkeypatch):
 
 
 def test_the_forecast_is_that_of_r_in_the_form_that_the_table_shows():
-    fitted = pfs.fit(table({"air": AIR}), 6, "fets", level=80, n_jobs=1)
+    fitted = pfs.fit(table({"air": AIR}), 6, pfs.FETS(check_season=False), level=80, n_jobs=1)
     (form,) = fitted.table("forms")["form"]
     assert re.fullmatch("MAd?[AM]", form)
     assert fitted.descriptions["fets"][0] == f"ETS({form[0]},{form[1:-1]},{form[-1]})"
@@ -133,3 +133,11 @@ def test_a_wrong_file_of_classifiers_is_refused_even_in_a_backtest(tmp_path):
     path.write_bytes(classifiers.SHIPPED.read_bytes()[:1000])
     with pytest.raises(pfs.InputError, match="damaged"):
         pfs.forecast(WALK, 3, pfs.FETS(classifiers=path))
+
+
+def test_a_multiplicative_season_that_the_classifiers_miss_is_found_by_aicc(monkeypatch):
+    insisting_on("MAA", monkeypatch)
+    models = ["fets", pfs.FETS(check_season=False, alias="published")]
+    found = pfs.fit(table({"air": AIR}), 6, models, n_jobs=1).descriptions
+    assert found["published"][0] == "ETS(M,A,A)"
+    assert re.search(r"ETS\(.*?\)", found["fets"][0])[0].endswith(",M)")
