@@ -59,12 +59,27 @@ def all_models(demand: pfs.Stack) -> list[Any]:
     ]
 
 
+def run_default(data: BenchmarkSet, options: dict[str, Any]) -> pd.DataFrame:
+    """MASE by series of the default `demand`, its first layer, its members and their `best`."""
+    demand = pfs.plan(data.train, data.h, "demand", season_length=data.season_length)
+    layer = demand.members
+    best = replace(layer[0], combiner=pfs.Best(), alias="best")
+    forecasts = data.forecast([*layer[0].members, best, *layer, demand], **options)
+    return data.score(forecasts, ["mase"], by="series")
+
+
+def show_default(sets: list[BenchmarkSet], options: dict[str, Any]) -> None:
+    scores = pd.concat({data.name: run_default(data, options) for data in sets}, names=["set"])
+    table = scores.groupby("set", sort=False).mean().T.assign(all=scores.mean())
+    show("The default form, MASE", table.assign(to_best=table["all"] / table["all"]["best"]))
+
+
 def run_set(data: BenchmarkSet, options: dict[str, Any]) -> dict[str, Any]:
     from statsforecast.models import MSTL, AutoARIMA, SeasonalNaive
 
     options = options | {"season_length": data.season_length}
     with measure() as ours:
-        demand = pfs.fit(data.train, data.h, "demand", **options).model
+        demand = pfs.fit(data.train, data.h, pfs.Demand(published=True), **options).model
     memory = peak_gigabytes()
     fitted = pfs.fit(data.train, data.h, all_models(demand), **options)
     periods = np.atleast_1d(data.season_length).tolist()
@@ -131,13 +146,20 @@ def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--sets", nargs="+", choices=SETS, default=SETS)
     parser.add_argument("--scaling", action="store_true", help="measure the cost by length instead")
+    parser.add_argument("--validation", action="store_true", help="score one horizon earlier")
+    parser.add_argument("--default-only", action="store_true", help="skip the published form")
     given = parser.parse_args()
     if given.scaling:
         show_scaling(load("pedestrians_hourly", given.data))
         return
     with tempfile.TemporaryDirectory() as scratch:
         options = {"cache": given.cache or scratch, "n_jobs": given.jobs}
-        show_tables({name: run_set(load(name, given.data), options) for name in given.sets})
+        sets = [load(name, given.data) for name in given.sets]
+        sets = [data.validation() if given.validation else data for data in sets]
+        # The published form goes first, since it is timed and shares fits with the default.
+        if not given.default_only:
+            show_tables({data.name: run_set(data, options) for data in sets})
+        show_default(sets, options)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Tables 2 to 5 of the weekly lasso paper, beside its figures; or, with --speed, the cost on M4."""
+"""`weekly` on the six sets of its paper, and Tables 2 to 5 beside the published ones."""
 
 from __future__ import annotations
 
@@ -27,9 +27,21 @@ COMBINERS = {
 PAPER = pd.read_csv(Path(__file__).parent / "published" / "weekly.csv", index_col=[0, 1, 2])
 
 
+def run_default(data: BenchmarkSet, options: dict[str, Any]) -> pd.DataFrame:
+    """Scores of `weekly`, of its members and their mean, and of those under the paper's lasso."""
+    stack = pfs.plan(data.train, data.h, "weekly", season_length=data.season_length)
+    others = [pfs.Stack(stack.members, how, alias=how) for how in ("mean", "lasso")]
+    models = [*stack.members, *others, stack]
+    fitted = pfs.fit(data.train, data.h, models, season_length=data.season_length, **options)
+    scores = data.score(fitted.predict(), ["smape", "mase"])
+    scores.loc["weight"] = fitted.table("weekly.weights").set_index("member")["weight"]
+    return scores
+
+
 def run_set(data: BenchmarkSet, original: bool, options: dict[str, Any]) -> dict[str, Any]:
     models = [*MEMBERS, *(pfs.Stack(MEMBERS, how, alias=name) for name, how in COMBINERS.items())]
-    models += ["weekly", *([pfs.OriginalFFORMA(alias="fforma_original")] if original else [])]
+    models.append(pfs.Weekly(published=True, alias="published"))
+    models += [pfs.OriginalFFORMA(alias="fforma_original")] if original else []
     fitted = pfs.fit(data.train, data.h, models, season_length=data.season_length, **options)
     forecasts = fitted.predict()
     forecasts[MEMBERS] = forecasts[MEMBERS].clip(lower=0)  # As in the authors' scripts.
@@ -75,7 +87,8 @@ def show_tables(results: dict[str, dict[str, Any]]) -> None:
 
 def show_speed(data: BenchmarkSet, sample_size: int, options: dict[str, Any]) -> None:
     with measure() as ours:
-        fitted = pfs.fit(data.train, data.h, "weekly", season_length=data.season_length, **options)
+        model = pfs.Weekly(published=True)
+        fitted = pfs.fit(data.train, data.h, model, season_length=data.season_length, **options)
     memory, search = peak_gigabytes(), fitted.table("k_search")
     members = ["theta", "tbats", pfs.DHR(k=int(search["k"][search["smape"].idxmin()]))]
     # Series at evenly spaced quantiles of length, since length sets the cost.
@@ -109,17 +122,23 @@ def main() -> None:
         "--original", nargs="*", default=["nn5", "solar"], help="sets for FFORMA's pool"
     )
     parser.add_argument("--speed", type=int, metavar="SERIES", help="time stock R on this many")
+    parser.add_argument("--sample", type=int, help="use this many series of each set")
+    parser.add_argument("--validation", action="store_true", help="score one horizon earlier")
+    parser.add_argument("--default-only", action="store_true", help="skip the published form")
     given = parser.parse_args()
     options = {"cache": given.cache, "n_jobs": given.jobs}
     if given.speed:
         show_speed(load("m4_weekly", given.data), given.speed, options)
         return
-    show_tables(
-        {
-            name: run_set(load(f"{name}_weekly", given.data), name in given.original, options)
-            for name in given.sets
-        }
-    )
+    results = {}
+    for name in given.sets:
+        data = load(f"{name}_weekly", given.data).sample(given.sample)
+        data = data.validation() if given.validation else data
+        show(f"The default form on {name}", run_default(data, options))
+        if not given.default_only:
+            results[name] = run_set(data, name in given.original, options)
+    if results:
+        show_tables(results)
 
 
 if __name__ == "__main__":

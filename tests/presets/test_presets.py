@@ -9,8 +9,21 @@ def labels(stack):
     return [member.label for member in stack.members]
 
 
-def test_weekly_is_the_papers_stack():
+def test_weekly_has_the_structural_model_and_weights_that_sum_to_one():
     stack = pfs.plan(panel(1, 120, 52, "W"), 8, "weekly")
+    assert labels(stack) == ["theta", "tbats", "structural", "lstm"]
+    assert stack.combiner == pfs.Lasso(sum_to_one=True)
+    assert pfs.plan(AIR, 8, pfs.Weekly(pfs.Lasso())).combiner == pfs.Lasso()
+
+
+def test_the_published_demand_has_the_pool_and_the_first_layer_of_the_thesis():
+    layer = pfs.plan(AIR, 8, pfs.Demand(published=True), season_length=7).members
+    assert labels(layer[0])[5:7] == ["arima", "holt_winters"]
+    assert tuple(stack.combiner for stack in layer) == pfs.Demand().first_layer
+
+
+def test_the_published_weekly_is_the_papers_stack():
+    stack = pfs.plan(panel(1, 120, 52, "W"), 8, pfs.Weekly(published=True))
     assert labels(stack) == ["theta", "tbats", "dhr", "lstm"]
     assert (stack.combiner, stack.members[0].season_length) == (pfs.Lasso(log=True), 52)
     assert pfs.plan(AIR, 8, pfs.Weekly("fforma")).combiner == pfs.FFORMA()
