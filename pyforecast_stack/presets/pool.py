@@ -184,7 +184,7 @@ def _learners(panel: Panel, h: int, sub_daily: bool, beside_network: bool) -> li
         mlp = MLP(n_seeds=seeds, max_updates=4500 if beside_network else 7000)
         members.append(Entry(mlp, network, 1e-4, 0, seeds * (0.5 + (8 + h / 2) * plenty)))
     if h <= _LONGEST_LESST_HORIZON and len(panel) >= _FEWEST_LESST_SERIES and not sub_daily:
-        members.append(Entry(LESST(), 1.0, 2e-4, 2e-6, 0.5 + 5 * plenty))
+        members.append(Entry(LESST(theta_share=0), 1.0, 2e-4, 2e-6, 0.5 + 5 * plenty))
     return members
 
 
