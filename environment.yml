@@ -1,4 +1,4 @@
-# The whole stack from conda-forge, R's tsfeatures and smooth included:
+# R, its forecast package and the Python libraries from conda-forge:
 #   conda env create --file environment.yml && conda activate pyforecast-stack
 name: pyforecast-stack
 channels:
@@ -10,8 +10,6 @@ dependencies:
   - r-forecast>=8.20
   - r-glmnet
   - r-reticulate
-  - r-smooth
-  - r-tsfeatures
   - cloudpickle>=3.0
   - holidays>=0.50
   - jax>=0.4.35

@@ -43,7 +43,7 @@ def test_the_conda_environment_agrees_with_pyproject():
     assert "3.99" not in python
     assert set(libraries) - set(wanted) == {"c-compiler", "cffi", "pip"}
     assert {name for name in wanted if conda.get(name) != wanted[name]} == FROM_PIP
-    assert {"r-forecast", "r-tsfeatures", "r-smooth"} <= set(conda)
+    assert "r-forecast" in conda
     assert pip == {"pip": [".[r]"]}
 
 

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
-from weakref import WeakKeyDictionary
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -35,9 +34,6 @@ _USUAL_SHARE, _USUAL_STEPS = 0.95, 1000
 # No member of auto looks further back than this many of the longest cycles.
 _NEEDED_CYCLES = 16
 
-#: The latest adjustment of each panel, which a stack and its members all ask for.
-_latest: WeakKeyDictionary[Panel, tuple[str, Adjustment]] = WeakKeyDictionary()
-
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
@@ -64,6 +60,12 @@ class Adjustment:
     closed: BoolArray
     sizes: FloatArray
     offsets: FloatArray
+
+    def part(self, series: slice) -> Adjustment:
+        first, last, _ = series.indices(len(self.panel))
+        past = self.past[self.panel.offsets[first] : self.panel.offsets[last]]
+        rest = (self.future, self.doubt, self.closed, self.sizes, self.offsets)
+        return Adjustment(self.panel.part(series), past, *(one[series] for one in rest))
 
     def restore(self, forecasts: Forecasts) -> Forecasts:
         """Forecasts of `panel` as forecasts of the original series."""
@@ -131,14 +133,28 @@ def learn_adjustment(panel: Panel, run: Run) -> State:
     return state
 
 
-def adjust(state: State, panel: Panel, h: int, run: Run | None = None) -> Adjustment:
+def adjust(
+    state: State, panel: Panel, h: int, run: Run | None = None, *, keep: bool = False
+) -> Adjustment:
     """The panel's effects up to `h` steps ahead. Each series' coefficients are its posterior's.
 
-    With a `run`, its workers take the chunks of a large panel.
+    The panel holds on to the latest, since a stack and its members all ask for it. With a `run`,
+    its workers take the chunks of a large panel, and with `keep`, it remembers the result.
     """
     key = digest(state, h)  # Members that trained on the workers hold copies of the state.
-    if (kept := _latest.get(panel)) and kept[0] == key:
-        return kept[1]
+    if key not in panel.derived:
+        panel.derived.clear()
+        if keep and run and state["regression"]:
+            where = panel.fingerprint, panel.numbers, panel.trained_as, panel.held_out
+            if (entry := digest("adjust", key, *where)) not in run.memory:
+                run.memory[entry] = _adjust(state, panel, h, run)
+            panel.derived[key] = run.memory[entry]
+        else:
+            panel.derived[key] = _adjust(state, panel, h, run)
+    return cast(Adjustment, panel.derived[key])
+
+
+def _adjust(state: State, panel: Panel, h: int, run: Run | None) -> Adjustment:
     logged, logs = _logs(state["closures"], panel)
     past, (future, doubt) = np.zeros(len(logs)), np.zeros((2, len(panel), h))
     values = np.where(np.isnan(logs), np.nan, panel.values)
@@ -161,9 +177,7 @@ def adjust(state: State, panel: Panel, h: int, run: Run | None = None) -> Adjust
         context=Context(),
     )
     closed = closed_steps(state["closures"], panel, h)[1]
-    adjustment = Adjustment(bare, past, future, doubt, closed, logged.sizes, logged.offsets)
-    _latest[panel] = key, adjustment
-    return adjustment
+    return Adjustment(bare, past, future, doubt, closed, logged.sizes, logged.offsets)
 
 
 def _all_effects(task: tuple[State, Panel, FloatArray, int]) -> tuple[FloatArray, ...]:

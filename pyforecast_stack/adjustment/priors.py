@@ -20,6 +20,9 @@ _LEVEL_VARIANCE = 10.0
 # A coefficient of which the data determines less than this share is dropped.
 _NEGLIGIBLE = 0.01
 _SHARED_UPDATES = 3
+# A fit's time grows with the square of its columns. On retail panels, the data determined at most a
+# fifth of any coefficient beyond this many.
+_MOST_PANEL_COLUMNS = 150
 
 
 class Equations(NamedTuple):
@@ -110,11 +113,22 @@ class Prior:
                 alive |= self.shared.determined > _NEGLIGIBLE
             alive[0] = True
             equations = equations.take(alive)
-            self.columns = self.columns[alive]
-            self.mean, self.doubt = self.mean[alive], self.doubt[alive]
-            self.shared.keep(alive)
-            self.own.keep(alive)
+            self._keep(alive)
         return equations
+
+    def shorten(self) -> None:
+        """Drop the least determined columns, if a panel is left with very many."""
+        if self.shares:
+            determined = np.maximum(self.own.determined, self.shared.determined)
+            determined[0] = np.inf
+            ranks = np.argsort(np.argsort(-determined, kind="stable"))
+            self._keep(ranks < _MOST_PANEL_COLUMNS)
+
+    def _keep(self, alive: BoolArray) -> None:
+        self.columns = self.columns[alive]
+        self.mean, self.doubt = self.mean[alive], self.doubt[alive]
+        self.shared.keep(alive)
+        self.own.keep(alive)
 
 
 def _times(matrices: FloatArray, vectors: FloatArray) -> FloatArray:

@@ -139,6 +139,7 @@ def learn_regression(panel: Panel, logs: FloatArray) -> State | None:
         alive = np.isin(before, prior.columns)
         mean[alive], spread[alive] = prior.mean, prior.variance
         noise = noise.refitted(problem.fit(mean, spread, variance).residuals, robust=True)
+    prior.shorten()
     if not removed_columns(terms, prior.columns).any():
         return None
     # The trend's waves are counted back from the end, so their mean does not carry over.

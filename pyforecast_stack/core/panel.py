@@ -29,6 +29,12 @@ class Clock(Protocol):
         """When each step begins and ends, in seconds on the local clock; or else in steps."""
 
 
+class Derived(Protocol):
+    """Something that was worked out for each series of a panel, and can be cut as the panel is."""
+
+    def part(self, series: slice) -> Derived: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Panel:
     """Series on one regular calendar, end to end in one array.
@@ -155,6 +161,11 @@ class Panel:
         # CRC-32 is linear, so similar series would get neighbouring hashes without the product.
         return (np.array(sums, np.uint32) * np.uint32(2654435761)).astype(np.int64)
 
+    @cached_property
+    def derived(self) -> dict[str, Derived]:
+        """Results that are slow to compute, by key. They go with it into parts and to workers."""
+        return {}
+
     @property
     def past(self) -> Panel:
         """Without the future regressors, on which nothing that is learned may depend."""
@@ -202,11 +213,14 @@ class Panel:
             )
             for name in names
         }
-        return replace(self, offsets=self.offsets[first : last + 1] - rows.start, **cut)
+        part = replace(self, offsets=self.offsets[first : last + 1] - rows.start, **cut)
+        part.derived.update({key: one.part(series) for key, one in self.derived.items()})
+        return part
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without its cached properties, which are quicker to compute than to send."""
-        return {one.name: getattr(self, one.name) for one in fields(self)}
+        """Without the cached properties that are quicker to compute than to send."""
+        names = [*(one.name for one in fields(self)), "derived"]
+        return {name: getattr(self, name) for name in names}
 
     def split(self, steps: int, h: int | None = None) -> tuple[Panel, FloatArray]:
         """Hold out the last `steps` values of every series, each of which must be longer.

@@ -131,13 +131,14 @@ def _closed_by_flag(panel: Panel, seen: BoolArray) -> BoolArray:
     if panel.regressors is None:
         return closed
     count, zeros = totals(seen, panel), totals(zero, panel)
-    for column in panel.regressors.T:
+    for column in map(np.ascontiguousarray, panel.regressors.T):
         for extreme in (np.minimum, np.maximum):
             edge = np.repeat(extreme.reduceat(column, panel.offsets[:-1]), panel.lengths)
             at_edge = seen & (column == edge)
             there, zeros_there = totals(at_edge, panel), totals(at_edge & zero, panel)
             closes = (zeros_there >= 0.95 * there) & (zeros - zeros_there < 0.5 * (count - there))
-            closed |= at_edge & zero & np.repeat(closes, panel.lengths)
+            if closes.any():
+                closed |= at_edge & zero & np.repeat(closes, panel.lengths)
     return closed
 
 

@@ -27,6 +27,8 @@ from pyforecast_stack.stacking.stack import Stack
 # this many others. Its cost is capped by the windows, their rows, and their histories' values.
 _HELD_OUT, _OVERLAP = 0.25, 4
 _MOST_WINDOWS, _ROWS, _VALUES = 60, 2000, 3_000_000
+# Preparing a window takes as long for this many regressors as for the values themselves.
+_REGRESSORS_A_VALUE = 8
 # Applying a local model's parameters costs this share of a fit.
 _APPLYING = 0.25
 # More series than this would hardly change what is learned.
@@ -123,7 +125,8 @@ class Auto(Model):
 def _windows(panel: Panel, h: int) -> tuple[int, int]:
     """How many validation windows the history supports at a small cost, and their distance."""
     length = int(np.median(panel.lengths))
-    affordable = min(_ROWS // len(panel), _VALUES // len(panel.values), _MOST_WINDOWS)
+    known = 0 if panel.regressors is None else panel.regressors.size // _REGRESSORS_A_VALUE
+    affordable = min(_ROWS // len(panel), _VALUES // max(len(panel.values), known), _MOST_WINDOWS)
     wanted = max(affordable, 2 if len(panel) < _ROWS else 1)
     room = max(int(_HELD_OUT * length) - h, 0)
     step = int(np.clip(room // max(wanted - 1, 1), max(1, h // _OVERLAP), h))

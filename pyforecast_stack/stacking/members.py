@@ -50,7 +50,7 @@ class Pool:
         states: list[State] = []
         pairs = []
         for members, panel in rounds:
-            seen = sample_series(self.cleaned(panel, run), self.sample_size or len(panel))
+            seen = sample_series(self.cleaned(panel, run), self.sample_size or len(panel)).past
             states.append({"adjustment": learn_adjustment(seen, run)} if self.adjusts else {})
             adjustment = self._adjustment(states[-1], seen, h, run, keep=True)
             pairs.append([(one, self._given(one, seen, adjustment)) for one in members])
@@ -216,15 +216,7 @@ class Pool:
         self, state: State, seen: Panel, h: int, run: Run, keep: bool = False
     ) -> Adjustment | None:
         """With `keep`, it stays in the run's memory, since trials and training ask for it again."""
-        if not self.adjusts:
-            return None
-        learned = state["adjustment"]
-        if not (keep and learned["regression"]):
-            return adjust(learned, seen, h, run)
-        where = seen.fingerprint, seen.numbers, seen.trained_as, seen.held_out
-        if (key := digest("adjust", id(learned), *where, h)) not in run.memory:
-            run.memory[key] = learned, adjust(learned, seen, h, run)
-        return run.memory[key][1]
+        return adjust(state["adjustment"], seen, h, run, keep=keep) if self.adjusts else None
 
     def _given(self, member: Model, seen: Panel, adjustment: Adjustment | None) -> Panel:
         return seen if adjustment is None or self._as_is(member) else adjustment.panel

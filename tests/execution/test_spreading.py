@@ -8,8 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pyforecast_stack as pfs
+from pyforecast_stack.adjustment import adjusting
 from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.execution import spreading
+from pyforecast_stack.execution.run import Run
 from pyforecast_stack.stacking import predictive
 from tests.samples import messages, panel
 
@@ -72,3 +74,23 @@ def test_an_error_in_training_on_a_worker_reaches_the_user():
     stack = pfs.Stack([pfs.MLP(), pfs.LightGBM()])
     with pytest.raises(pfs.FitError, match="at least four values"):
         pfs.fit(panel(2000, 3), 1, stack, fallback=False)
+
+
+def test_a_part_that_is_sent_to_a_worker_brings_its_effects_along(monkeypatch):
+    random = np.random.default_rng(0)
+    flags = [1.0 * (random.random(n) < 0.2) for n in (80, 60, 90, 70)]
+    series = [100 * (1 + 0.5 * flag) + random.normal(size=len(flag)) for flag in flags]
+    whole = replace(
+        Panel.from_arrays(series),
+        regressors=np.concatenate(flags)[:, None],
+        future_regressors=np.tile([[1.0], [0.0]], (4, 1, 1)),
+    )
+    state = adjusting.learn_adjustment(whole, Run())
+    expected = adjusting.adjust(state, whole.take(np.array([1, 2])), 2)
+    adjusting.adjust(state, whole, 2)
+
+    monkeypatch.delattr(adjusting, "_adjust")
+    found = adjusting.adjust(state, pickle.loads(pickle.dumps(whole.part(slice(1, 3)))), 2)
+    assert found.future[:, 0] - found.future[:, 1] == pytest.approx([np.log(1.5)] * 2, abs=0.05)
+    assert found.past == pytest.approx(expected.past, abs=0.01)
+    assert found.panel.values == pytest.approx(expected.panel.values, rel=0.01)
