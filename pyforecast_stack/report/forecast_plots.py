@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from pyforecast_stack.core.errors import InputError
 from pyforecast_stack.core.figures import COLOURS, INK, new_figure, new_panels, plain
-from pyforecast_stack.evaluation.cases import bands_of, model_columns
+from pyforecast_stack.evaluation.cases import bands_of, interval_levels, model_columns
 from pyforecast_stack.evaluation.levels import dataset_for
 from pyforecast_stack.tables.frames import to_pandas
 
@@ -46,6 +47,9 @@ def plot_forecast(
                     axes, _with_breaks(window), model, place, {**style, "label": plain(model)}
                 )
     entries = dict(zip(*panels[0][0].get_legend_handles_labels()[::-1], strict=True))
+    if levels := interval_levels(table):
+        name = f"{', '.join(f'{level}%' for level in levels)} interval{'s' * (len(levels) > 1)}"
+        entries[name] = Patch(color=COLOURS[0], alpha=0.15, linewidth=0)
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=6, frameon=False)
     return figure
 

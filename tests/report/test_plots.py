@@ -23,6 +23,7 @@ def test_a_forecast_plot_draws_the_history_the_forecast_and_its_bands(df):
     history, forecast = (list(line.get_ydata()) for line in first.lines)
     assert (history, forecast) == (list(DF["y"][50:60]), list(forecasts["naive2"][:6]))
     assert (len(first.collections), len(others)) == (2, 2)
+    assert first.figure.legends[0].get_texts()[-1].get_text() == "80%, 95% intervals"
     with pytest.raises(pfs.InputError, match="no series 'north'"):
         pfs.plot_forecast(df, forecasts, ["north"])
 
