@@ -118,7 +118,8 @@ class Distribution:
             return self.knots[..., nearest]
         below, along = self._segments(normal_scores(shares))
         low = self.knots[..., below]
-        return low + along * (self.knots[..., below + 1] - low)
+        with np.errstate(invalid="ignore"):  # R's bounds can be infinite, and are then not `known`.
+            return low + along * (self.knots[..., below + 1] - low)
 
     def at(self, scores: FloatArray) -> FloatArray:
         """The values at normal scores shaped (series, h, any), which turns draws into paths."""

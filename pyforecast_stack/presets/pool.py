@@ -178,6 +178,8 @@ def _learners(panel: Panel, h: int, sub_daily: bool, beside_network: bool) -> li
     # On validation windows of small panels, more rows and trees gained nothing.
     large = plenty == 1 or sub_daily
     boosted = LightGBM(150, 63, 0.13, 150_000) if large else LightGBM(100, 31, 0.15, 60_000)
+    if sub_daily:
+        boosted = LightGBM()  # It has half of the weight there, and the full size gained 2%.
     members = [Entry(boosted, 4.0 if sub_daily else trees, 1e-5 * h, 0, 5.0 if large else 1.5)]
     if h <= (_LONGEST_SECOND_HORIZON if beside_network else _LONGEST_MLP_HORIZON):
         seeds = 3 if plenty == 1 and not beside_network else 2

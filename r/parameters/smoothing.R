@@ -19,6 +19,8 @@ apply_ets <- function(y, ..., lambda = NULL, biasadj = FALSE) {
   m <- frequency(y)
   seasons <- if (has[["gamma"]]) floor(m) else 0
   if (form[1] == 0 || has[["gamma"]] && (m < 2 || m > 24 && !form[5])) refuse_parameters("form")
+  # ets() checks this only when it fits, and would give infinite intervals.
+  if (any(form[1:3] == 2) && min(y) <= 0) stop("a multiplicative form needs values above zero")
   states <- c("l", if (has[["beta"]]) "b", sprintf("s%d", seq_len(seasons)))
   values <- kept("coefficients", sum(has) + length(states))
   smoothing <- setNames(values[seq_len(sum(has))], names(which(has)))

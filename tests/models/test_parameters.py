@@ -193,3 +193,13 @@ def test_levels_are_percentages_however_small_or_large(name):
         alone = in_worker(model, series, levels=(level,))
         np.testing.assert_allclose(alone.upper[:, 0], beside_80.upper[:, place], rtol=1e-9)
         np.testing.assert_allclose(alone.mean, beside_80.mean, rtol=1e-9)
+
+
+@pytest.mark.parametrize("model", [pfs.ETS(), pfs.STLM()])
+def test_a_multiplicative_form_is_not_applied_to_values_that_turn_negative(model):
+    first = in_worker(model, Series(AIR[:96], (12.0,)))
+    assert "ETS(M" in first.description
+    values = np.append(AIR[:96], [150.0, 20.0, -150.0, -300.0])
+    later = in_worker(model, Series(values, (12.0,), parameters=first.parameters))
+    assert later.notes[0][0] == "refit"
+    np.testing.assert_array_equal(later.mean, in_worker(model, Series(values, (12.0,))).mean)
