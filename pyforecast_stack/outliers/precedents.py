@@ -25,6 +25,9 @@ _LONG_RUN = 6
 _HUGE = 1.8
 # Series move together if this share of them does, and at least this many.
 _TOGETHER, _FEWEST_TOGETHER = 0.25, 3
+# A change that each of this many latest cycles shows is a new season. After the second number of
+# cycles, the decomposition has learned it.
+_NEW_CYCLES, _LEARNED_CYCLES = 3, 12
 
 
 class Runs(NamedTuple):
@@ -45,6 +48,8 @@ def foretold(
     swings = rest - running_median(np.where(odd, level, rest), panel.offsets, width)
     kept = _on_the_calendar(panel, runs, rest, parts.season, level)
     kept |= _across_the_panel(panel, runs, (rest - level) / parts.deviation)
+    for period in panel.periods:
+        kept |= _in_a_new_season(panel, runs, round(period))
     # Frequent stock-outs are still stock-outs.
     kept |= _in_the_tail(panel, runs, swings) & (panel.values[runs.begins] != 0)
     found = np.zeros_like(odd)
@@ -148,6 +153,19 @@ def _calendar_lags(panel: Panel) -> list[IntArray]:
     elif year > 24 and is_dated(panel):
         found += [np.round(cycles * year / n) + np.arange(-1, 2) for n in (1, 4)]
     return [np.ascontiguousarray(lags, dtype=np.int64) for lags in found]
+
+
+def _in_a_new_season(panel: Panel, runs: Runs, period: int) -> BoolArray:
+    """Runs at a place in the cycle that was odd, on the same side, in all of the latest cycles."""
+    lengths = runs.ends - runs.begins
+    rows, sides = rows_of(runs.begins, runs.ends), np.zeros(len(panel.values), np.int8)
+    sides[rows] = np.repeat(np.sign(runs.depths) * (lengths < period), lengths)
+    series = np.repeat(runs.series, lengths)
+    age = (panel.offsets[series + 1] - 1 - rows) // period
+    latest = (rows + age * period)[:, None] - period * np.arange(_NEW_CYCLES)
+    lasting = (sides[np.maximum(latest, 0)] * sides[rows, None] > 0).all(axis=1)
+    lasting &= (latest[:, -1] >= panel.offsets[series]) & (age < _LEARNED_CYCLES)
+    return np.logical_or.reduceat(lasting, np.cumsum(lengths) - lengths)
 
 
 def _across_the_panel(panel: Panel, runs: Runs, scores: FloatArray) -> BoolArray:

@@ -251,3 +251,18 @@ def test_any_panel_keeps_its_gaps_and_every_change_is_listed(series, periods, fi
     assert not np.isnan(found.trimmed.values[found.trimmed.offsets[:-1]]).any()
     covered = found.cover(Distribution.normal(*np.ones((2, len(panel), 2))))
     assert np.all(np.diff(covered.knots) >= 0)
+
+
+@pytest.mark.parametrize(("freq", "period", "width"), [("D", 7, 1), ("h", 24, 4)])
+@pytest.mark.parametrize("factor", [0.3, 2.5])
+def test_a_change_in_each_of_the_latest_cycles_is_a_new_season(freq, period, width, factor):
+    dates, values = history(freq)
+
+    def changed(cycles):
+        found = values.copy()
+        for cycle in cycles:
+            found[len(values) - cycle * period + 1 :][:width] *= factor
+        return panel_of(dates, found)
+
+    assert is_untouched(changed([1, 2, 3]))
+    assert not is_untouched(changed([2]))
