@@ -47,7 +47,7 @@ def ours(history: Frame, future: Frame, entry: Entry, limit: float) -> tuple[Fra
 
 def theirs(
     history: Frame, future: Frame, entry: Entry, limit: float, python: str
-) -> tuple[Frame, float]:
+) -> tuple[Frame | None, float]:
     with tempfile.TemporaryDirectory() as folder:
         history.to_parquet(f"{folder}/history.parquet")
         future.to_parquet(f"{folder}/future.parquet")
@@ -58,6 +58,8 @@ def theirs(
             stdout=subprocess.PIPE,
             check=True,
         )
+        if not Path(folder, "forecast.parquet").exists():
+            return None, limit
         return pd.read_parquet(f"{folder}/forecast.parquet"), float(done.stdout.split()[-1])
 
 
@@ -70,13 +72,14 @@ def plot(table: Frame, path: Path) -> None:
             axes.plot(own["seconds"], own["loss"], "o-", label=model)
         axes.set(title=name, xlabel="Seconds taken", ylabel="Scaled quantile loss", xlim=(0, None))
     figure.axes[0].legend()
+    path.parent.mkdir(exist_ok=True)
     figure.savefig(path, dpi=90)
 
 
 def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--python", required=True, help="of an environment with AutoGluon")
-    parser.add_argument("--limits", type=float, nargs="+", default=[8, 20, 50])
+    parser.add_argument("--limits", type=float, nargs="+", default=[30, 90])
     parser.add_argument("--plot", type=Path, default=Path("docs/figures/equal-time.png"))
     given, rows = parser.parse_args(), []
     pfs.forecast(monthly_panel(200, given.data), 12)  # Neither side pays for its imports.
@@ -87,7 +90,8 @@ def main() -> None:
                 "auto": ours(history, future, entry, limit),
                 "AutoGluon": theirs(history, future, entry, limit, given.python),
             }.items():
-                loss = task_scores.score(history, truth, found, entry)["SQL"]
+                scores = {} if found is None else task_scores.score(history, truth, found, entry)
+                loss = scores.get("SQL", float("nan"))
                 rows.append((name, limit, model, seconds, loss))
                 print(rows[-1], flush=True)
     table = pd.DataFrame(rows, columns=["data", "limit", "model", "seconds", "loss"])
