@@ -184,7 +184,8 @@ class _Budget:
         return replace(model, **{key: one for key, one in changes.items() if hasattr(model, key)})
 
     def _with_fewer_forms(self, model: Structural, room: float) -> Structural:
-        sample, request = sample_series(self.panel, _TIMED_SERIES), Request(self.h)
+        # A window has the future regressors that a forecast needs, and the panel does not.
+        sample, request = sample_series(self.windows[0].history, _TIMED_SERIES), Request(self.h)
         least = replace(model, n_forms=_FEWEST_FORMS, powers=(float(np.median(model.powers)),))
         # Timed anew, although the run remembers an earlier timing's forecasts.
         timing = replace(self.run, cache=None).quietly()

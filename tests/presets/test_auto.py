@@ -116,3 +116,13 @@ def test_without_r_auto_uses_its_python_members_and_says_what_r_would_add(monkey
 def test_a_long_history_is_validated_on_many_origins_at_the_same_hour():
     stack = pfs.plan(panel(1, 24 * 365, 24, "h"), 24)
     assert (stack.n_windows, stack.step_size, stack.refit) == (60, 24, False)
+
+
+def test_a_time_limit_that_binds_still_follows_the_regressors(monkeypatch):
+    monkeypatch.setattr("pyforecast_stack.presets.auto.has_room", lambda *_: False)
+    df = panel(3, 66)
+    df["offer"] = 1.0 * (np.arange(len(df)) % 66 % 5 == 2)
+    df["y"] *= 1 + df["offer"]
+    ahead = df.groupby("unique_id").tail(6)
+    found = pfs.forecast(df.drop(ahead.index), 6, X_df=ahead.drop(columns="y"), time_limit=300)
+    assert found["auto"].to_numpy() == pytest.approx(ahead["y"].to_numpy(), rel=0.15)
