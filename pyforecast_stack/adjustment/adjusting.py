@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -64,7 +64,7 @@ class Adjustment:
     def part(self, series: slice) -> Adjustment:
         first, last, _ = series.indices(len(self.panel))
         past = self.past[self.panel.offsets[first] : self.panel.offsets[last]]
-        rest = (self.future, self.doubt, self.closed, self.sizes, self.offsets)
+        rest: list[Any] = [self.future, self.doubt, self.closed, self.sizes, self.offsets]
         return Adjustment(self.panel.part(series), past, *(one[series] for one in rest))
 
     def restore(self, forecasts: Forecasts) -> Forecasts:
