@@ -142,16 +142,18 @@ def adjust(
     its workers take the chunks of a large panel, and with `keep`, it remembers the result.
     """
     key = digest(state, h)  # Members that trained on the workers hold copies of the state.
-    if key not in panel.derived:
-        panel.derived.clear()
-        if keep and run and state["regression"]:
-            where = panel.fingerprint, panel.numbers, panel.trained_as, panel.held_out
-            if (entry := digest("adjust", key, *where)) not in run.memory:
-                run.memory[entry] = _adjust(state, panel, h, run)
-            panel.derived[key] = run.memory[entry]
-        else:
-            panel.derived[key] = _adjust(state, panel, h, run)
-    return cast(Adjustment, panel.derived[key])
+    if key in panel.derived:
+        return cast(Adjustment, panel.derived[key])
+    panel.derived.clear()
+    if keep and run and state["regression"]:
+        where = panel.fingerprint, panel.numbers, panel.trained_as, panel.held_out
+        if (entry := digest("adjust", key, *where)) not in run.memory:
+            run.memory[entry] = _adjust(state, panel, h, run)
+        adjustment: Adjustment = run.memory[entry]
+    else:
+        adjustment = _adjust(state, panel, h, run)
+    panel.derived[key] = adjustment
+    return adjustment
 
 
 def _adjust(state: State, panel: Panel, h: int, run: Run | None) -> Adjustment:

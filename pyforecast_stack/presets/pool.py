@@ -175,12 +175,13 @@ def _learners(panel: Panel, h: int, sub_daily: bool, beside_network: bool) -> li
     plenty = float(np.clip(np.log10(horizons / _GLOBAL_HORIZONS) / 2, 0, 1))
     # Trees learn the shocks of a few shared dates by heart, and a network does so less.
     trees, network = (0.6, 1.2) if _has_few_shocks(panel) else (1 + plenty, 1 + 2 * plenty)
-    # On validation windows of small panels, more rows and trees gained nothing.
-    large = plenty == 1 or sub_daily
-    boosted = LightGBM(150, 63, 0.13, 150_000) if large else LightGBM(100, 31, 0.15, 60_000)
+    # On validation windows, the full size gained 2% on hourly data, and nothing on small panels.
     if sub_daily:
-        boosted = LightGBM()  # It has half of the weight there, and the full size gained 2%.
-    members = [Entry(boosted, 4.0 if sub_daily else trees, 1e-5 * h, 0, 5.0 if large else 1.5)]
+        members = [Entry(LightGBM(), 4.0, 1e-5 * h, 0, 5.0)]
+    elif plenty == 1:
+        members = [Entry(LightGBM(150, 63, 0.13, 150_000), trees, 1e-5 * h, 0, 5.0)]
+    else:
+        members = [Entry(LightGBM(100, 31, 0.15, 60_000), trees, 1e-5 * h, 0, 1.5)]
     if h <= (_LONGEST_SECOND_HORIZON if beside_network else _LONGEST_MLP_HORIZON):
         seeds = 3 if plenty == 1 and not beside_network else 2
         mlp = MLP(n_seeds=seeds, max_updates=4500 if beside_network else 7000)

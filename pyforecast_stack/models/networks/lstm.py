@@ -17,7 +17,8 @@ from pyforecast_stack.core.parameters import ADDED
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.core.windows import blocks, sample_series, validation_windows
 from pyforecast_stack.execution.tuning import Range, tune
-from pyforecast_stack.models.networks.training import Weights, descend, load_jax
+from pyforecast_stack.models.networks.descent import Weights
+from pyforecast_stack.models.networks.training import descend, load_jax
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
@@ -245,7 +246,7 @@ def _train(task: tuple[LSTM, _Shape, Panel, int]) -> Weights:
         inputs += model.noise * random.standard_normal(inputs.shape, dtype=np.float32)
         return tuple(np.stack(np.split(part, count, axis=1)) for part in (inputs, targets))
 
-    def loss(weights: Weights, _: None, batch: Any) -> Any:
+    def loss(weights: Weights, batch: Any) -> Any:
         inputs, targets = batch
         xp, known = jax.numpy, ~jax.numpy.isnan(batch[1])
         errors = _forward(xp, jax.lax.scan, weights, inputs) - xp.nan_to_num(targets)
@@ -256,7 +257,7 @@ def _train(task: tuple[LSTM, _Shape, Panel, int]) -> Weights:
     passes = model.epochs * model.epoch_size * -(-len(panel) // model.batch_size)
     updates = min(max(passes, _FEWEST_UPDATES), model.max_updates)
     start = _initial_weights(model, width, shape.h, random)
-    return descend(start, loss, optax.contrib.cocob(), None, draw, updates)
+    return descend(start, loss, optax.contrib.cocob(), draw, updates)
 
 
 def _initial_weights(model: LSTM, width: int, h: int, random: np.random.Generator) -> Weights:

@@ -1,16 +1,15 @@
-"""The training loop that the networks share."""
+"""The LSTM's training loop, in JAX."""
 
 from __future__ import annotations
 
 import os
-import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-#: A network's weights by name.
-Weights = dict[str, Any]
+from pyforecast_stack.models.networks.descent import Weights
+
 _CHUNK = 25
 
 
@@ -26,43 +25,27 @@ def load_jax() -> Any:
 
 def descend(
     weights: Weights,
-    loss: Callable[[Weights, Any, Any], Any],
+    loss: Callable[[Weights, Any], Any],
     optimiser: Any,
-    data: Any,
     draw: Callable[[int], Any],
     updates: int,
-    *,
-    rate: Callable[[float], float] = lambda done: 1.0,
-    seconds: float | None = None,
 ) -> Weights:
-    """Minimise ``loss(weights, data, batch)``, and return the weights as NumPy arrays.
+    """Minimise ``loss(weights, batch)``, and return the weights as NumPy arrays.
 
-    ``draw(count)`` gives that many batches, stacked. `rate` scales each update by the share of
-    the training that is done, which is measured in `seconds` if those run out before `updates`.
+    ``draw(count)`` gives that many batches, stacked.
     """
-    started = time.monotonic()
     jax = load_jax()
 
     @jax.jit
-    def run_chunk(carried: Any, data: Any, batches: Any, factor: Any) -> Any:
+    def run_chunk(carried: Any, batches: Any) -> Any:
         def update(carried: Any, batch: Any) -> Any:
             weights, memory = carried
-            steps, memory = optimiser.update(jax.grad(loss)(weights, data, batch), memory, weights)
-            return (
-                jax.tree.map(lambda old, step: old + factor * step, weights, steps),
-                memory,
-            ), None
+            steps, memory = optimiser.update(jax.grad(loss)(weights, batch), memory, weights)
+            return (jax.tree.map(lambda old, step: old + step, weights, steps), memory), None
 
         return jax.lax.scan(update, carried, batches)[0]
 
-    carried, data = (weights, optimiser.init(weights)), jax.device_put(data)
-    chunks, done, compiled = -(-updates // _CHUNK), 0.0, None
-    for chunk in range(chunks):
-        factor = np.float32(rate(max(done, (chunk + 0.5) / chunks)))
-        carried = jax.block_until_ready(run_chunk(carried, data, draw(_CHUNK), factor))
-        if seconds is not None:
-            compiled = compiled or time.monotonic()
-            done = (time.monotonic() - compiled) / max(started + seconds - compiled, 1e-9)
-            if done >= 1:
-                break
+    carried = weights, optimiser.init(weights)
+    for _ in range(-(-updates // _CHUNK)):
+        carried = jax.block_until_ready(run_chunk(carried, draw(_CHUNK)))
     return {name: np.asarray(value) for name, value in carried[0].items()}
