@@ -27,6 +27,8 @@ _SLIGHT, _GLARING = 0.2, 15.0
 _RECOVERED = 0.3
 # Above this probability, a new level is no longer in doubt.
 _SETTLED = 0.97
+# The longest run that can pass, in years and at least in steps: the pandemic's slump in travel.
+_LONGEST_YEARS, _LONGEST_STEPS = 2.6, 5
 _FEWEST_VALUES = 6
 #: What `scan_all` writes for a value in a run that passed, and in one that ends the series.
 PASSING, OPEN = 1, 2
@@ -39,14 +41,18 @@ def _wander(steps: float, walk: float, far_walk: float) -> float:
     return early + far_walk * max(steps - SHORT_LAG, 0.0)
 
 
-@kernel("f8, f8, f8, f8, f8")
-def _new_level(count: float, depth: float, spread: float, walk: float, patience: float) -> float:
+@kernel("f8, f8, f8, f8, f8, f8")
+def _new_level(
+    count: float, depth: float, spread: float, walk: float, patience: float, year: float
+) -> float:
     """The probability that `count` last values, this far from the level, are a new one.
 
     The odds grow with the run's length and with how much of the series' usual movement lasts.
     They fall with its depth, since errors are often tenfold and changes of level seldom are, and
-    with its spread, since a level holds still.
+    with its spread, since a level holds still. `year` is the number of steps in one.
     """
+    # Where changes usually last, one that has held for a whole year seldom passes.
+    patience -= min(walk, 1.0) * max(patience - 1.3 * year, 0.0)
     gross = min(max(depth - 0.7, -0.4), 1.3)
     log_odds = 3.0 * np.log(2.2 * count / patience) - 1.6 * gross - min(spread, 1.0)
     log_odds += 2.0 * (min(walk, 1.0) - 0.1) * min(1.0, 1 - gross / 1.3)
@@ -113,7 +119,7 @@ def _follow(
     return begin if plunge > 0.6 * peak else end, returned, total / (end - begin)
 
 
-@kernel("vector, vector, vector, i8[::1], f8, f8, f8, f8, vector, i8[::1]")
+@kernel("vector, vector, vector, i8[::1], f8, f8, f8, f8, f8, vector, i8[::1]")
 def _scan(
     rest: FloatArray,
     deviation: FloatArray,
@@ -122,6 +128,7 @@ def _scan(
     walk: float,
     far_walk: float,
     patience: float,
+    year: float,
     longest: float,
     work: FloatArray,
     marks: IntArray,
@@ -167,7 +174,7 @@ def _scan(
                 middle, spread = _median(rest, rows, i, end, work), 0.0
                 for j in range(length):
                     spread += abs(work[j] - middle) / length / depth
-                found = _new_level(length, abs(middle - onset_level), spread, walk, patience)
+                found = _new_level(length, abs(middle - onset_level), spread, walk, patience, year)
                 if found < 0.5 or (found < _SETTLED and not chance):
                     chance = found
                     for j in range(count):
@@ -196,7 +203,7 @@ def scan_all(
     walk: FloatArray,
     far_walk: FloatArray,
     patience: float,
-    longest: float,
+    year: float,
     work: FloatArray,
     rows: IntArray,
     marks: IntArray,
@@ -206,6 +213,7 @@ def scan_all(
 
     `work` and `rows` are scratch space, as long as the longest series.
     """
+    longest = max(_LONGEST_STEPS, _LONGEST_YEARS * year)
     for one in range(len(walk)):
         count = 0
         for row in range(offsets[one], offsets[one + 1]):
@@ -215,8 +223,8 @@ def scan_all(
         if count >= _FEWEST_VALUES:
             most = min(longest, 0.4 * (rows[count - 1] - rows[0] + 1))
             chances[one] = _scan(
-                rest, deviation, doubt, rows[:count], walk[one], far_walk[one], patience, most,
-                work, marks,
+                rest, deviation, doubt, rows[:count], walk[one], far_walk[one], patience, year,
+                most, work, marks,
             )  # fmt: skip
 
 

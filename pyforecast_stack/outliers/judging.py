@@ -15,8 +15,6 @@ from pyforecast_stack.outliers.layout import owners, patience, steps_a_year, tot
 from pyforecast_stack.outliers.medians import quantiles
 from pyforecast_stack.outliers.zeros import is_whole
 
-# The longest run that can pass, in years and at least in steps: the pandemic's slump in travel.
-_LONGEST_YEARS, _LONGEST_STEPS = 2.6, 5
 # The least deviation, in logs, between two sizes of intermittent demand, and between any values.
 _LUMPY, _LEAST_DEVIATION = 0.7, 1e-3
 # Small counts are noisy at any level, so whole numbers are linear up to at least this.
@@ -106,10 +104,10 @@ def _scan(
 ) -> tuple[IntArray, FloatArray]:
     marks, chances = np.zeros(len(values), np.int64), np.zeros(len(panel))
     rest = values - parts.known - _EXACT_ZERO * parts.deviation * faults
-    longest, size = max(_LONGEST_STEPS, _LONGEST_YEARS * steps_a_year(panel)), panel.lengths.max()
+    year, size = float(steps_a_year(panel)), panel.lengths.max()
     scan_all(
         rest, parts.deviation, parts.doubt, panel.offsets, parts.walk, parts.far_walk,
-        patience(panel), longest, np.empty(size), np.empty(size, np.int64), marks, chances,
+        patience(panel), year, np.empty(size), np.empty(size, np.int64), marks, chances,
     )  # fmt: skip
     return marks, chances
 

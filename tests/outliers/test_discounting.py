@@ -186,6 +186,16 @@ def test_a_new_level_grows_likelier_as_it_lasts_and_less_likely_as_it_is_huge():
     assert list(np.bincount(found.anomalies.series)) == [1, 1, 2, 3]
 
 
+@pytest.mark.parametrize(("factor", "kept"), [(0.4, True), (2.5, True), (10, False), (0, False)])
+def test_the_last_year_of_a_wandering_series_is_believed_unless_it_is_off_by_a_digit(factor, kept):
+    dates, _ = history("YS")
+    values = 500 * np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.04, len(dates))))
+    values[-1] *= factor
+    found = discount(panel_of(dates, values))
+    assert (found.panel[0][-1] == values[-1]) == kept
+    assert list(found.anomalies.last) == [True]
+
+
 def test_the_distribution_covers_the_other_reading_of_the_last_values():
     dates, values = history("MS")
     series = [values * np.where(np.arange(72) >= 72 - n, 1.6, 1) for n in (0, 1, 2)]
