@@ -40,15 +40,15 @@ def safe_theta(panel: Panel) -> Theta:
 
 @dataclass(frozen=True)
 class Weekly(Model):
-    """The weekly stack: Theta, TBATS, `Structural` and the LSTM, weighted on logarithms.
+    """The weekly stack: Theta, TBATS, DHR-ARIMA, the LSTM and `Structural`, weighted on logs.
 
     Parameters
     ----------
     combiner : Combiner or str
         ``"lasso"`` stands for ``Lasso(sum_to_one=True)``, or ``Lasso()`` in the published form.
     published : bool
-        The paper's stack, which has DHR-ARIMA in place of `Structural`, and an intercept and free
-        coefficients in its lasso. With ``combiner="fforma"`` it is the paper's modified FFORMA.
+        The paper's stack, which lacks `Structural`, and has an intercept and free coefficients
+        in its lasso. With ``combiner="fforma"`` it is the paper's modified FFORMA.
 
     References
     ----------
@@ -66,12 +66,12 @@ class Weekly(Model):
         self.check_choice("published", True, False)
 
     def resolve(self, panel: Panel, h: int, run: Run) -> Model:
-        seasonal: list[Any] = ["dhr", "lstm"]
+        learners: list[Any] = ["lstm"]
         combiner = self.combiner
         if not self.published:
-            seasonal = [Structural(), LSTM(n_seeds=2, centring="window")]
+            learners = [LSTM(n_seeds=2, centring="window"), Structural()]
             combiner = Lasso(sum_to_one=True) if combiner == "lasso" else combiner
-        stack = Stack([safe_theta(panel), "tbats", *seasonal], combiner, alias=self.label)
+        stack = Stack([safe_theta(panel), "tbats", "dhr", *learners], combiner, alias=self.label)
         if panel.periods == (1.0,):
             message = 'The data has no season. For weekly data without dates, pass `freq="weekly"`.'
             run.note(self.label, panel, None, "unsuitable", message)
@@ -99,20 +99,20 @@ class OriginalFFORMA(Model):
 
 @dataclass(frozen=True)
 class Demand(Model):
-    """Nine forecasters of daily or finer demand, under two layers of combination.
+    """Eleven forecasters of daily or finer demand, under two layers of combination.
 
     Parameters
     ----------
     combiner : Combiner or str
         The last layer.
     first_layer : list of Combiner
-        Each combines the nine, and `combiner` combines their results. With none, `combiner`
-        combines the nine itself. If it is left as it is, the three that rank the members are
+        Each combines the forecasters, and `combiner` combines their results. With none, `combiner`
+        combines the forecasters itself. If it is left as it is, the three that rank the members are
         `pooled`, unless the form is the published one.
     country : str, optional
         Whose public holidays the regressions mark: an ISO code such as ``"US"`` or ``"DE-NW"``.
     published : bool
-        The thesis's pool, which has ARIMA and Holt–Winters in place of two seasonal profiles.
+        The thesis's pool of nine, which lacks the two seasonal profiles.
     """
 
     name: ClassVar[str] = "demand"
@@ -139,7 +139,7 @@ class Demand(Model):
 
 
 def demand_pool(panel: Panel, country: str | None, published: bool) -> list[Model]:
-    """The nine forecasters, on enough recent history that long series stay affordable."""
+    """The forecasters, on enough recent history that long series stay affordable."""
     from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
     from xgboost import XGBRegressor
 
@@ -156,26 +156,20 @@ def demand_pool(panel: Panel, country: str | None, published: bool) -> list[Mode
             40, min_samples_leaf=5, max_features=0.3, max_samples=0.5
         ),
     }
-    seasonal: list[Model]
-    if published:
-        # Seasonal ARIMA's state grows with the period, so STL removes the long ones first.
-        seasonal = [
-            ARIMA(max_history=400) if longest <= 12 else STLM("arima", max_history=6 * longest),
-            HoltWinters(trend=False, season_length=longest, max_history=recent),
-        ]
-    else:
-        profile = LagRegression(country=country, max_history=recent, profile=True)
-        seasonal = [
-            replace(profile, learner=name, alias=f"profile_{name}") for name in ("huber", "lasso")
-        ]
+    # Seasonal ARIMA's state grows with the period, so STL removes the long ones first.
+    arima = ARIMA(max_history=400) if longest <= 12 else STLM("arima", max_history=6 * longest)
+    profile = LagRegression(country=country, max_history=recent, profile=True)
+    profiles = () if published else ("huber", "lasso")
     return [
         *(
             LagRegression(learner, country=country, max_history=recent, alias=name)
             for name, learner in learners.items()
         ),
-        *seasonal,
+        arima,
+        HoltWinters(trend=False, season_length=longest, max_history=recent),
         ETS("AAdN", season_length=1, max_history=recent, alias="trend_smoothing"),
         SeasonalAverage(),
+        *(replace(profile, learner=name, alias=f"profile_{name}") for name in profiles),
     ]
 
 
