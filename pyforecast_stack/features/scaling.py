@@ -121,11 +121,14 @@ def training_spans(panel: Panel, h: int) -> IntArray:
 
 
 def draw_origins(panel: Panel, spans: IntArray, count: int, random: np.random.Generator) -> Origins:
-    """Random series, each as likely as the next unless it is very short, and an origin in each."""
+    """Random series, each as likely as the next unless it is very short, and an origin in each.
+
+    Half of the origins are in the latest quarter of their span.
+    """
     chances = np.minimum(spans, np.median(spans[spans > 0]))
     series = random.choice(len(panel), count, p=chances / chances.sum())
     first, _, end = last_origins(panel, series)
-    last = end - 1 - random.integers(spans[series])
+    last = end - 1 - (spans[series] * random.random(count) ** 2).astype(np.int64)
     # Where series start together, the length of the history tells the date, and a model would
     # learn the shocks of each date by heart. So half of the histories lose some of their start.
     lost = (last - first) * random.uniform(-0.5, 0.5, count).clip(0)
@@ -141,8 +144,9 @@ def regressor_scales(panel: Panel) -> State | None:
 
 
 def default_lags(panel: Panel, h: int, most: int) -> int:
-    """A few horizons and cycles, but few enough that the longer series have full windows."""
-    wanted = max(3 * h + 2, 3 * round(panel.periods[0]), 2 * round(panel.periods[-1]), 16)
+    """A few horizons and short cycles, or one long cycle, if the longer series can fill that."""
+    shortest, longest = round(panel.periods[0]), round(panel.periods[-1])
+    wanted = max(3 * h + 2, min(3 * shortest, 64), longest + h, 16)
     if panel.periods[0] > 1:
         wanted = max(wanted, 40)
     return int(np.clip(0.6 * np.quantile(panel.lengths, 0.9), 8, min(wanted, most)))

@@ -49,7 +49,7 @@ class LightGBM(Model):
     """
 
     name: ClassVar[str] = "lightgbm"
-    revision: ClassVar[int] = 1
+    revision: ClassVar[int] = 2
 
     n_trees: int = 200
     leaves: int = 63

@@ -37,7 +37,7 @@ _LONGEST_MLP_HORIZON = 400
 # Beside the quantile network, the perceptron earned little weight at longer horizons than this.
 _LONGEST_SECOND_HORIZON = 60
 _LONGEST_LESST_HORIZON = 60
-_FEWEST_LESST_SERIES = 100
+_MANY_SERIES = 100
 _LONGEST_STRUCTURAL_PERIOD = 375
 # With fewer values than these, the trees and the quantile network have too little to learn from.
 _TREE_VALUES, _NETWORK_VALUES = 600, 3000
@@ -175,8 +175,10 @@ def _learners(panel: Panel, h: int, sub_daily: bool, beside_network: bool) -> li
     plenty = float(np.clip(np.log10(horizons / _GLOBAL_HORIZONS) / 2, 0, 1))
     # Trees learn the shocks of a few shared dates by heart, and a network does so less.
     trees, network = (0.6, 1.2) if _has_few_shocks(panel) else (1 + plenty, 1 + 2 * plenty)
-    # On validation windows, the full size gained 2% on hourly data, and nothing on small panels.
-    if sub_daily:
+    # On validation windows, each larger size gained 2% on hourly data, and none on small panels.
+    if sub_daily and len(panel) >= _MANY_SERIES:
+        members = [Entry(LightGBM(400, max_rows=500_000), 4.0, 2e-5 * h, 0, 15.0)]
+    elif sub_daily:
         members = [Entry(LightGBM(), 4.0, 1e-5 * h, 0, 5.0)]
     elif plenty == 1:
         members = [Entry(LightGBM(150, 63, 0.13, 150_000), trees, 1e-5 * h, 0, 5.0)]
@@ -186,7 +188,7 @@ def _learners(panel: Panel, h: int, sub_daily: bool, beside_network: bool) -> li
         seeds = 3 if plenty == 1 and not beside_network else 2
         mlp = MLP(n_seeds=seeds, max_updates=4500 if beside_network else 7000)
         members.append(Entry(mlp, network, 1e-4, 0, seeds * (0.5 + (8 + h / 2) * plenty)))
-    if h <= _LONGEST_LESST_HORIZON and len(panel) >= _FEWEST_LESST_SERIES and not sub_daily:
+    if h <= _LONGEST_LESST_HORIZON and len(panel) >= _MANY_SERIES and not sub_daily:
         members.append(Entry(LESST(theta_share=0), 1.0, 2e-4, 2e-6, 0.5 + 5 * plenty))
     return members
 

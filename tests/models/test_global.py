@@ -76,6 +76,18 @@ def test_it_learns_the_effect_of_a_regressor(name):
     assert (cv["y"] - cv[name]).abs().mean() < 4
 
 
+def test_on_many_series_the_mlp_learns_from_values_before_its_window(tmp_path):
+    """Each series repeats 11 random values, so a window of 8 says nothing about the next."""
+    series = np.tile(np.random.default_rng(0).normal(100, 10, (5000, 11)), 4)
+    df = table({f"s{number:04}": y for number, y in enumerate(series)})
+    model = pfs.MLP(lags=8, width=32, max_updates=600, n_seeds=1)
+    fitted = pfs.fit(df, 1, model, season_length=1, fallback=False, n_jobs=1)
+    found = fitted.predict()
+    assert np.abs(found["mlp"] - series[:, 0]).mean() < 3  # The true mean would miss by 8.
+    fitted.save(tmp_path / "model.pfs")
+    assert pfs.load(tmp_path / "model.pfs").predict().equals(found)
+
+
 def test_too_little_data_falls_back_and_says_so():
     fitted = pfs.fit([1.0, 2.0], 2, list(SMALL.values())[:3])
     assert (fitted.predict()[list(SMALL)[:3]] == 2).all(axis=None)

@@ -35,6 +35,9 @@ _MOST_LAGS = 672
 _MOST_SERIES = 50_000
 _CLIP = 40.0
 _RAW_LAGS = 48
+# With this many series, a network also sees a history's length, and its values so many windows ago.
+# With fewer, it would tell the series apart by them.
+_SERIES_FOR_DISTANT, _DISTANT = 5000, np.array([1.25, 1.5, 2, 3, 4, 6])
 # Batches are prepared this many at a time.
 _CHUNK = 8
 _LONGEST_GRADIENT = 3.0
@@ -48,6 +51,7 @@ class _Shape(NamedTuple):
     lags: int
     recent: int
     h: int
+    distant: bool = False
 
 
 class _Data(NamedTuple):
@@ -84,7 +88,7 @@ class MLP(Model):
     Parameters
     ----------
     lags : int, optional
-        The input window. By default a few horizons and cycles.
+        The input window. By default a few horizons, and at least the longest cycle.
     width, depth : int
         The size and number of the hidden layers.
     max_updates : int
@@ -98,7 +102,7 @@ class MLP(Model):
     """
 
     name: ClassVar[str] = "mlp"
-    revision: ClassVar[int] = 2
+    revision: ClassVar[int] = 3
 
     lags: int | None = None
     width: int = 128
@@ -129,7 +133,8 @@ class MLP(Model):
 
     def learn(self, panel: Panel, h: int, run: Run) -> State:
         lags = self.lags or scaling.default_lags(panel, h, _MOST_LAGS)
-        shape = _Shape(lags, min(lags - 1, max(2 * h, round(panel.periods[0]), 12)), h)
+        recent = min(lags - 1, max(2 * h, round(panel.periods[0]), 12))
+        shape = _Shape(lags, recent, h, len(panel) >= _SERIES_FOR_DISTANT)
         sample = sample_series(panel, _MOST_SERIES)
         spans = scaling.training_spans(sample, h)
         times = sample.clock.wall_times(np.unique(sample.positions)) if sample.clock else None
@@ -155,7 +160,7 @@ class MLP(Model):
                 future = _standardised(panel.future_regressors[block, : shape.h], state)
             origins = scaling.last_origins(panel, block)
             window = scaling.scale_windows(data.values, origins, shape.lags, shape.recent)
-            inputs = _inputs(data, origins, window, future)
+            inputs = _inputs(data, origins, shape, window, future)
             outputs = [_forward(weights, inputs)[:2] for weights in state["networks"]]
             moves, sizes = np.mean(outputs, axis=0)
             logs[block] = logged.values[origins.last, None] + window.unit * moves
@@ -183,7 +188,9 @@ def _standardised(regressors: FloatArray, state: State) -> Any:
     return ((regressors - scales["centre"]) / scales["spread"]).astype(np.float32)
 
 
-def _inputs(data: _Data, origins: scaling.Origins, window: scaling.Scaled, future: Any) -> _Inputs:
+def _inputs(
+    data: _Data, origins: scaling.Origins, shape: _Shape, window: scaling.Scaled, future: Any
+) -> _Inputs:
     levels, count = window.levels.astype(np.float32, copy=False), len(origins.last)
     reach = min(levels.shape[1], 16) if future.shape[2] else 0
     rows = np.maximum(origins.last[:, None] - np.arange(reach), origins.first[:, None])
@@ -197,6 +204,12 @@ def _inputs(data: _Data, origins: scaling.Origins, window: scaling.Scaled, futur
         data.regressors[rows].reshape(count, reach * future.shape[2]),
         future.mean(axis=1),
     ]
+    if shape.distant:
+        seen = (origins.last - origins.first)[:, None]
+        old = data.values[
+            origins.last[:, None] - np.minimum(_DISTANT * shape.lags, seen).astype(int)
+        ]
+        parts += [np.log1p(seen) - 4, np.arcsinh((old - window.anchor) / window.unit) / 3]
     return _Inputs(
         np.concatenate(parts, axis=1, dtype=np.float32),
         levels.clip(-_CLIP, _CLIP) / 2,
@@ -211,7 +224,7 @@ def _examples(data: _Data, origins: scaling.Origins, shape: _Shape) -> tuple[_In
     moves, known = (data.values[rows] - window.anchor) / window.unit, ahead == rows
     # A weight of 1 would suit MASE, and one of the unit sMAPE. Its root serves both.
     targets = _Targets(moves, known.astype(np.float32), known * np.sqrt(window.unit))
-    return _inputs(data, origins, window, data.regressors[rows]), targets
+    return _inputs(data, origins, shape, window, data.regressors[rows]), targets
 
 
 def _forward(weights: Weights, inputs: _Inputs) -> tuple[Any, Any, list[Any], list[Any]]:
