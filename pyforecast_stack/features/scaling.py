@@ -120,15 +120,24 @@ def training_spans(panel: Panel, h: int) -> IntArray:
     return spans
 
 
-def draw_origins(panel: Panel, spans: IntArray, count: int, random: np.random.Generator) -> Origins:
-    """Random series, each as likely as the next unless it is very short, and an origin in each.
+def draw_recent(
+    spans: IntArray, count: int, random: np.random.Generator
+) -> tuple[IntArray, IntArray]:
+    """Random series, and for each a number of steps back from its end, from 1 to its span.
 
-    Half of the origins are in the latest quarter of their span.
+    A series is as likely as the next unless it is very short. Half of the draws are in the latest
+    quarter of their span.
     """
     chances = np.minimum(spans, np.median(spans[spans > 0]))
-    series = random.choice(len(panel), count, p=chances / chances.sum())
+    series = random.choice(len(spans), count, p=chances / chances.sum())
+    return series, 1 + (spans[series] * random.random(count) ** 2).astype(np.int64)
+
+
+def draw_origins(panel: Panel, spans: IntArray, count: int, random: np.random.Generator) -> Origins:
+    """Random origins, recent ones more often than old ones."""
+    series, back = draw_recent(spans, count, random)
     first, _, end = last_origins(panel, series)
-    last = end - 1 - (spans[series] * random.random(count) ** 2).astype(np.int64)
+    last = end - back
     # Where series start together, the length of the history tells the date, and a model would
     # learn the shocks of each date by heart. So half of the histories lose some of their start.
     lost = (last - first) * random.uniform(-0.5, 0.5, count).clip(0)

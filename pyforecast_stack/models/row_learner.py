@@ -16,6 +16,7 @@ from pyforecast_stack.core.panel import Panel
 from pyforecast_stack.core.trees import State
 from pyforecast_stack.core.windows import blocks, sample_series
 from pyforecast_stack.features.rows import Origins, Source, plan_rows
+from pyforecast_stack.features.scaling import draw_recent
 
 if TYPE_CHECKING:
     from pyforecast_stack.execution.run import Run
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
 _MOST_VALUES = 1_500_000
 _FEWEST_ROWS = 50
 _STEPS_OF_AN_ORIGIN = 4
-# An origin's age is a uniform share to this power, so half are in the last quarter of the history.
-_RECENCY = 2
 # Of the origins of a forecast that is made once a day, this share are at the hour of the last.
 _SAME_HOUR = 0.8
 # No quantile is further than this many deviations from the recent mean, after the inverse sine.
@@ -55,10 +54,9 @@ class Sampler(NamedTuple):
         count = int(min(most, spans.sum() * min(h, 16))) // each
         if count * each < _FEWEST_ROWS:
             raise FitError("the series are too few and short to train on")
-        parts, chances = [], np.minimum(spans, np.median(spans[spans > 0]))
+        parts = []
         for block in blocks(count, 60 * each):
-            series = random.choice(len(panel), (len(block), 1), p=chances / chances.sum())
-            back = 1 + (spans[series] * random.random(series.shape) ** _RECENCY).astype(np.int64)
+            series, back = (one[:, None] for one in draw_recent(spans, len(block), random))
             if 0 < source.plan["days"] < 1:
                 day = round(panel.periods[0])
                 aligned = -(-back // day) * day
