@@ -175,7 +175,7 @@ def _learners(panel: Panel, h: int, sub_daily: bool, beside_network: bool) -> li
     plenty = float(np.clip(np.log10(horizons / _GLOBAL_HORIZONS) / 2, 0, 1))
     # Trees learn the shocks of a few shared dates by heart, and a network does so less.
     trees, network = (0.6, 1.2) if _has_few_shocks(panel) else (1 + plenty, 1 + 2 * plenty)
-    # On validation windows, each larger size gained 2% on hourly data, and none on small panels.
+    # In validation, each larger size gained 1% to 2% on hourly data, and nothing on small panels.
     if sub_daily and len(panel) >= _MANY_SERIES:
         members = [Entry(LightGBM(400, max_rows=500_000), 4.0, 2e-5 * h, 0, 15.0)]
     elif sub_daily:
